@@ -15,6 +15,7 @@ install: .venv/installed
 		"Quaketree needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(INSTALL) --editable '.[dev]'
+	$(BIN)/python deploy/link_sources.py
 	touch $@
 
 demo: install
@@ -31,13 +32,9 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy and import-linter cannot follow the folder mapping in pyproject.toml,
-# so they check the package as it is assembled for users.
 types: install
-	rm -rf build/lib build/typed
-	$(INSTALL) --no-deps --target build/typed .
-	MYPYPATH=build/typed $(BIN)/mypy --package quaketree
-	PYTHONPATH=build/typed $(BIN)/lint-imports --no-cache
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 check: lint types test
 

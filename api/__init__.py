@@ -19,17 +19,18 @@ from .schemas.errors import (
 from .schemas.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from .batch.clustering import Clustering
-    from .batch.correlation.library import correlate
-    from .batch.correlation.result import Correlation
-    from .batch.declustering.library import decluster
-    from .batch.declustering.result import Declustering
-    from .batch.diagnosis.library import Diagnosis, diagnose
-    from .batch.fetching import fetch
-    from .batch.library import cluster, find_parents, read_catalog
-    from .batch.reprocessing.library import reprocess
-    from .batch.timing.library import box_count, h_statistic, timing
-    from .batch.timing.results import BoxCount, HStatistic
+    from .batch.cluster.api import cluster, find_parents, read_catalog
+    from .batch.cluster.result import Clustering
+    from .batch.correlate.api import correlate
+    from .batch.correlate.result import Correlation
+    from .batch.decluster.api import decluster
+    from .batch.decluster.result import Declustering
+    from .batch.diagnose.api import diagnose
+    from .batch.diagnose.result import Diagnosis
+    from .batch.fetch import fetch
+    from .batch.reprocess.api import reprocess
+    from .batch.timing.api import box_count, h_statistic, timing
+    from .batch.timing.result import BoxCount, HStatistic
     from .catalog.simulation import simulate
     from .stream.tagger import Tagger
 
@@ -65,25 +66,25 @@ __all__ = [
 
 # Imported on first use, so that `import quaketree` and `quaketree --help` are quick.
 _HOMES = {
-    "BoxCount": ".batch.timing.results",
-    "Clustering": ".batch.clustering",
-    "Correlation": ".batch.correlation.result",
-    "Declustering": ".batch.declustering.result",
-    "Diagnosis": ".batch.diagnosis.library",
-    "HStatistic": ".batch.timing.results",
+    "BoxCount": ".batch.timing.result",
+    "Clustering": ".batch.cluster.result",
+    "Correlation": ".batch.correlate.result",
+    "Declustering": ".batch.decluster.result",
+    "Diagnosis": ".batch.diagnose.result",
+    "HStatistic": ".batch.timing.result",
     "Tagger": ".stream.tagger",
-    "box_count": ".batch.timing.library",
-    "cluster": ".batch.library",
-    "correlate": ".batch.correlation.library",
-    "decluster": ".batch.declustering.library",
-    "diagnose": ".batch.diagnosis.library",
-    "fetch": ".batch.fetching",
-    "find_parents": ".batch.library",
-    "h_statistic": ".batch.timing.library",
-    "read_catalog": ".batch.library",
-    "reprocess": ".batch.reprocessing.library",
+    "box_count": ".batch.timing.api",
+    "cluster": ".batch.cluster.api",
+    "correlate": ".batch.correlate.api",
+    "decluster": ".batch.decluster.api",
+    "diagnose": ".batch.diagnose.api",
+    "fetch": ".batch.fetch",
+    "find_parents": ".batch.cluster.api",
+    "h_statistic": ".batch.timing.api",
+    "read_catalog": ".batch.cluster.api",
+    "reprocess": ".batch.reprocess.api",
     "simulate": ".catalog.simulation",
-    "timing": ".batch.timing.library",
+    "timing": ".batch.timing.api",
 }
 
 if not TYPE_CHECKING:

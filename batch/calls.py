@@ -5,11 +5,12 @@ import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 
-from ..schemas.errors import QuaketreeWarning
-from ..schemas.monitor import Monitor
-from ..schemas.options import Request
-from .intake import Slabs, take_in
-from .session import Session, open_session
+from quaketree.batch.engine.session import Session, open_session
+from quaketree.schemas.errors import QuaketreeWarning
+from quaketree.schemas.monitor import Monitor
+from quaketree.schemas.options.cluster import Request
+
+from .ingest import Slabs, take_in
 from .sources import Catalog, Source, open_source
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
-from ..methods.compiled import Floats, Ints
-from ..methods.geometry import cartesian_km
-from ..methods.proximity import Events, Metric
-from .store import array
+from quaketree.batch.engine.store import array
+from quaketree.methods.geometry import cartesian_km
+from quaketree.methods.proximity import Events, Metric
+from quaketree.schemas.arrays import Floats, Ints
 
 
 def positions_km(table: pa.Table, metric: Metric, prefix: str = "") -> Floats:

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..catalog.batches import Batch
-from ..catalog.memory import is_table, read_table
-from ..catalog.pieces import Piece, plan_pieces
-from ..schemas.errors import CatalogError
-from ..schemas.execution import DEFAULT_BLOCK_SIZE
-from ..schemas.reading import ReadOptions
+from quaketree.catalog.parse.batches import Batch
+from quaketree.catalog.sources.dataframes import is_table, read_table
+from quaketree.catalog.sources.pieces import Piece, plan_pieces
+from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.options.execution import DEFAULT_BLOCK_SIZE
+from quaketree.schemas.options.reading import ReadOptions
 
 #: A path, folder, glob or URL, or several; an Arrow table; a pandas or Dask DataFrame.
 Catalog = Any

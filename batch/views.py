@@ -1,12 +1,21 @@
 """A table in parts, as Arrow, pandas or Dask."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import pyarrow as pa
 
-from .lazy import Lazy
-from .tags import Part
+from quaketree.batch.engine.lazy import Lazy
+
+
+class Part(Protocol):
+    """Consecutive rows of a result table."""
+
+    def load(self) -> pa.Table: ...
+
+
+#: Takes a table's name, the part's position, the number of parts, and its rows.
+Sink = Callable[[str, int, int, pa.Table], Part]
 
 
 def as_arrow(parts: Sequence[Part]) -> pa.Table:

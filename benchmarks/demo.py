@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from benchmarks.harness import IMAGES, Scorecard, measured, run_parts
-from quaketree.report.figures import house_style
-from quaketree.report.histogram import Histogram
-from quaketree.report.maps import add_map
-from quaketree.report.proximity import eta_histogram, rescaled_density
-from quaketree.report.symbols import Dots, Symbols, role_key
-from quaketree.report.windows import window_around
-from quaketree.schemas.summary import ROLES
+from quaketree.report.cluster.symbols import Dots, Symbols, role_key
+from quaketree.report.common.figures import house_style
+from quaketree.report.common.histogram import Histogram
+from quaketree.report.common.map_extent import window_around
+from quaketree.report.common.maps import add_map
+from quaketree.report.common.proximity import eta_histogram, rescaled_density
+from quaketree.schemas.summaries.cluster import ROLES
 
 HEIGHT_INCHES, DPI = 2.9, 180
 

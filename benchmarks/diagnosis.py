@@ -7,8 +7,8 @@ import numpy as np
 import quaketree
 from benchmarks.harness import real_catalog, run_parts
 from benchmarks.validation import GEYSERS
-from quaketree.schemas.diagnosis import MARKS
-from tests.diagnosis.simulated import true_exponent, without_small_early_aftershocks
+from quaketree.schemas.summaries.diagnose import MARKS
+from tests.support.faulty_catalogs import true_exponent, without_small_early_aftershocks
 
 EVENTS, SEEDS, MANY_SEEDS = 20_000, range(10), range(40)
 #: For figures whose intervals are not shown.

@@ -22,9 +22,9 @@ from kafka import TopicPartition
 
 import quaketree
 from deploy.kafka.local import LocalKafka
-from quaketree.catalog.results import read_summary
+from quaketree.catalog.storage.tables import read_summary
 from quaketree.schemas.messages import encode
-from quaketree.stream.broker import BrokerSettings, Topics
+from quaketree.stream.kafka.broker import BrokerSettings, Topics
 
 from .harness import QUAKETREE, Scorecard, real_catalog, seconds
 

@@ -10,9 +10,9 @@ import psutil
 
 import quaketree
 from deploy.kafka.local import LocalKafka
-from quaketree.stream.broker import Topics
-from tests.stream.histories import batch_of, final_catalog, untidy
-from tests.stream.processes import Site, through_crashes
+from quaketree.stream.kafka.broker import Topics
+from tests.support.histories import batch_of, final_catalog, untidy
+from tests.support.tagger_processes import Site, through_crashes
 
 from .harness import QUAKETREE, Scorecard, measured, papers_california, real_catalog, run_parts
 

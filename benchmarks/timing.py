@@ -17,11 +17,11 @@ from benchmarks.harness import (
     run_parts,
     simulated,
 )
-from quaketree.catalog.results import read_summary
-from quaketree.methods.boxes import Curve, fit_dimension
+from quaketree.catalog.storage.tables import read_summary
+from quaketree.methods.box_counting import Curve, fit_dimension
 from quaketree.methods.h_statistic import h_values, summarise
 from quaketree.methods.kolmogorov import ks_pvalue
-from tests.timing.obvious import cantor_us, poisson_us
+from tests.support.timing_loops import cantor_us, poisson_us
 
 SERIES, LARGE = 4000, 10 * MILLION
 

@@ -7,7 +7,7 @@ from scipy import ndimage, stats
 
 import quaketree
 from benchmarks.harness import IMAGES, run_parts, southern_california
-from quaketree.schemas.summary import ROLES
+from quaketree.schemas.summaries.cluster import ROLES
 
 EVENTS, SEEDS = 100_000, range(20)
 SOUTHERN_CALIFORNIA = {"start": "1984-01-01", "end": "2005-01-01", "min_magnitude": 2}

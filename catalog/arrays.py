@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..methods.compiled import Flags, Floats, Ints
+from quaketree.schemas.arrays import Flags, Floats, Ints
 
 Bytes = NDArray[np.uint8]
 Offsets = NDArray[np.int32]

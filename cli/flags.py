@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 
 import typer
 
-from ..schemas.reading import DATE_ORDERS, DEPTH_UNITS, FORMATS, TIME_UNITS
+from quaketree.schemas.options.reading import DATE_ORDERS, DEPTH_UNITS, FORMATS, TIME_UNITS
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 

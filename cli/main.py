@@ -5,25 +5,26 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ..schemas.errors import InputError, QuaketreeError
-from ..schemas.version import VERSION
-from .cluster import cluster
-from .convert import convert
-from .correlate import correlate
-from .decluster import decluster
-from .demo import demo
-from .diagnose import diagnose
-from .export import export
-from .feed import feed
-from .fetch import fetch
+from quaketree.cli.commands.cluster import cluster
+from quaketree.cli.commands.convert import convert
+from quaketree.cli.commands.correlate import correlate
+from quaketree.cli.commands.decluster import decluster
+from quaketree.cli.commands.demo import demo
+from quaketree.cli.commands.diagnose import diagnose
+from quaketree.cli.commands.export import export
+from quaketree.cli.commands.feed import feed
+from quaketree.cli.commands.fetch import fetch
+from quaketree.cli.commands.replay import replay
+from quaketree.cli.commands.reprocess import reprocess
+from quaketree.cli.commands.simulate import simulate
+from quaketree.cli.commands.stream import stream
+from quaketree.cli.commands.timing import timing
+from quaketree.schemas.errors import InputError, QuaketreeError
+from quaketree.schemas.version import VERSION
+
 from .help import Command
 from .progress import printable
-from .replay import replay
-from .reprocess import reprocess
 from .signals import unwinding_on_signal
-from .simulate import simulate
-from .stream import stream
-from .timing import timing
 
 _INTERRUPTED = 130
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..schemas.summary import Estimates
+from quaketree.schemas.summaries.cluster import Estimates
 
 
 def counted(count: int, noun: str) -> str:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from ..schemas.monitor import Monitor
+from quaketree.schemas.monitor import Monitor
 
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
@@ -98,3 +98,15 @@ def _noting_compilation(monitor: Monitor) -> Iterator[None]:
 
     with event.install_listener("numba:compile", FirstCompilation()):
         yield
+
+
+class LineMonitor(Monitor):
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+
+    def note(self, message: str) -> None:
+        if not self._quiet:
+            print(printable(message), file=sys.stderr, flush=True)
+
+    def warn(self, message: str) -> None:
+        warn(message)

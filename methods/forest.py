@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..schemas.summary import ROLES
-from .compiled import Flags, Floats, Ints, kernel
+from quaketree.methods.jit.decorators import kernel
+from quaketree.schemas.arrays import Flags, Floats, Ints
+from quaketree.schemas.summaries.cluster import ROLES
 
 SINGLE, MAINSHOCK, FORESHOCK, AFTERSHOCK = range(len(ROLES))
 

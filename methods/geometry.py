@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from ..schemas.units import EARTH_RADIUS_KM
-from .compiled import Floats, inline, kernel
+from quaketree.methods.jit.decorators import inline, kernel
+from quaketree.schemas.arrays import Floats
+from quaketree.schemas.units import EARTH_RADIUS_KM
 
 Point = tuple[float, float, float]
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Floats, Ints
+from quaketree.schemas.arrays import Floats, Ints
+
 from .kolmogorov import ks_pvalue
 
 #: The h of an event depends on this many events on each side of it.

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .compiled import Floats
+from quaketree.schemas.arrays import Floats
 
 #: Where SciPy changes method: at a count, and at values of count · distance².
 _FEW, _TAIL_OF_FEW, _TAIL = 140, 4.0, 2.2

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Floats, Ints
+from quaketree.schemas.arrays import Floats, Ints
 
 # Magnitudes are counted in ticks: finer than any catalog's steps, coarser than float32's noise.
 _TICKS = 10_000

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..schemas.summary import MixtureSummary
-from .compiled import Floats, Ints
+from quaketree.schemas.arrays import Floats, Ints
+from quaketree.schemas.summaries.cluster import MixtureSummary
 
 _BINS_PER_DECADE = 200
 #: Five parameters mean little on fewer links.

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..schemas.parameters import Parameters
-from ..schemas.units import DAY_US, YEAR_US
-from .compiled import Floats, Ints, inline, kernel
+from quaketree.methods.jit.decorators import inline, kernel
+from quaketree.schemas.arrays import Floats, Ints
+from quaketree.schemas.options.parameters import Parameters
+from quaketree.schemas.units import DAY_US, YEAR_US
 
 
 class Metric(NamedTuple):

@@ -27,3 +27,23 @@ class SchedulerError(QuaketreeError):
 
 class QuaketreeWarning(UserWarning):
     """The result stands, but something about it deserves a look."""
+
+
+class StateError(InputError):
+    """A tagger's state cannot be used as it was asked to be."""
+
+
+class CopyError(InputError):
+    """A folder cannot be used as the copy that was asked for."""
+
+
+class DoubtfulAnswerError(QuaketreeError):
+    """A service answered with so few events that it is not believed."""
+
+
+class ConfigurationError(ParameterError):
+    """A configuration file has mistakes. The message gives each on a line of its own."""
+
+
+class OverlapError(QuaketreeError):
+    """Another run is at work in the same output folder."""

@@ -4,8 +4,9 @@ import re
 from datetime import UTC, date, datetime, timedelta
 from fractions import Fraction
 
+from quaketree.schemas.options.checks import positive_number
+
 from .errors import ParameterError
-from .numbers import positive_number
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -96,3 +97,11 @@ def format_time(time_us: int) -> str:
     '1970-01-02T00:00:00Z'
     """
     return (_EPOCH + time_us * _MICROSECOND).isoformat().replace("+00:00", "Z")
+
+
+def moment_of(time_us: int) -> datetime:
+    return _EPOCH + _MICROSECOND * time_us
+
+
+def microseconds_of(moment: datetime) -> int:
+    return (moment - _EPOCH) // _MICROSECOND

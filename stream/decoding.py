@@ -13,18 +13,18 @@ import numpy as np
 import pyarrow as pa
 from msgspec import Struct
 
-from ..catalog.columns import plain
-from ..catalog.dates import NO_TIME, read_stamps
-from ..catalog.event_types import Kind, kind_of
-from ..catalog.rows import (
+from quaketree.catalog.parse.columns import plain
+from quaketree.catalog.parse.dates import NO_TIME, read_stamps
+from quaketree.catalog.parse.event_types import Kind, kind_of
+from quaketree.catalog.parse.rows import (
     FILLER_DEPTHS,
     FILLER_MAGNITUDES,
     LARGEST_MAGNITUDE,
     NO_MAGNITUDE_TYPES,
     wrapped,
 )
-from ..schemas.errors import InputError
-from ..schemas.messages import (
+from quaketree.schemas.errors import InputError
+from quaketree.schemas.messages import (
     ALIASES,
     ID_CHARACTERS,
     MESSAGE_BYTES,
@@ -32,8 +32,7 @@ from ..schemas.messages import (
     EventMessage,
     Reason,
 )
-from ..schemas.units import EARTH_RADIUS_KM
-from .moments import moment_of
+from quaketree.schemas.units import EARTH_RADIUS_KM, moment_of
 
 _HIGHEST_KM = 100
 _TYPE_CHARACTERS = 99

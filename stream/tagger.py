@@ -8,15 +8,16 @@ from typing import Any, Literal, Self, Unpack
 import msgspec
 import pyarrow as pa
 
-from ..schemas.errors import InputError, ParameterError
-from ..schemas.streaming import DEFAULT_MAX_FUTURE, TaggerOptions
-from . import export
+from quaketree.schemas.errors import InputError, ParameterError
+from quaketree.schemas.options.stream import DEFAULT_MAX_FUTURE, TaggerOptions
+from quaketree.schemas.units import moment_of
+from quaketree.stream.core.events import Nodes
+from quaketree.stream.core.versions import Versions
+from quaketree.stream.state.database import Folder
+
 from .decoding import decode
-from .moments import moment_of
-from .nodes import Nodes
-from .state import Folder
-from .tagging import Input, Tagging
-from .versions import Versions
+from .processor import Input, Tagging
+from .state import export
 
 Event = Mapping[str, Any] | str | bytes
 Message = dict[str, Any]

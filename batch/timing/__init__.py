@@ -1,1 +1,1 @@
-"""The h test and box counting, over blocks."""
+"""`timing`: the h test and box counting."""

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...methods.boxes import Curve, Fit, count_in_boxes, fit_dimension
-from ...methods.compiled import Ints
-from ...schemas.timing import TimingParameters
-from ..engine import Engine
-from ..intake import Slabs
-from .stretches import Stretch
+from quaketree.batch.engine.base import Engine
+from quaketree.batch.ingest import Slabs
+from quaketree.methods.box_counting import Curve, Fit, count_in_boxes, fit_dimension
+from quaketree.schemas.arrays import Ints
+from quaketree.schemas.options.timing import TimingParameters
+
+from .halo import Stretch
 from .tables import BOX_WINDOWS, BOXES, joined
 from .windows import Windows
 

@@ -7,12 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...catalog.arrays import whole
-from ...catalog.identity import id_keys
-from ...methods.h_statistic import h_values, summarise
-from ..engine import Engine, exchange
-from ..intake import Slabs
-from ..store import Bundle, Parcel, Store, array
+from quaketree.batch.engine.base import Engine, exchange
+from quaketree.batch.engine.store import Bundle, Parcel, Store, array
+from quaketree.batch.ingest import Slabs
+from quaketree.catalog.arrays import whole
+from quaketree.catalog.parse.ids import id_keys
+from quaketree.methods.h_statistic import h_values, summarise
+
 from .sources import CLUSTER_NAMES
 from .tables import H_CLUSTERS
 

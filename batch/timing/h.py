@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...methods.compiled import Ints
-from ...methods.h_statistic import (
+from quaketree.batch.engine.base import Engine
+from quaketree.batch.engine.store import Bundle, Store
+from quaketree.batch.ingest import Slabs
+from quaketree.batch.views import Part, Sink
+from quaketree.methods.h_statistic import (
     REACH,
     HSummary,
     at_least,
@@ -17,13 +20,11 @@ from ...methods.h_statistic import (
     summarise,
     summary_of,
 )
-from ...schemas.timing import TimingParameters
-from ..engine import Engine
-from ..intake import Slabs
-from ..store import Bundle, Store
-from ..tags import Part, Sink
+from quaketree.schemas.arrays import Ints
+from quaketree.schemas.options.timing import TimingParameters
+
+from .halo import Stretch
 from .ks import Values, greatest_distance
-from .stretches import Stretch
 from .tables import H_WINDOWS, h_schema, joined
 from .windows import Windows
 

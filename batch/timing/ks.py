@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...methods.compiled import Floats, Ints
-from ...methods.h_statistic import ks_distance
-from ..engine import Engine, exchange
-from ..intake import even_cuts
-from ..store import Bundle, Parcel, Store, array
+from quaketree.batch.engine.base import Engine, exchange
+from quaketree.batch.engine.store import Bundle, Parcel, Store, array
+from quaketree.batch.ingest import even_cuts
+from quaketree.methods.h_statistic import ks_distance
+from quaketree.schemas.arrays import Floats, Ints
 
 _SAMPLED = 256
 

@@ -3,12 +3,12 @@
 import dataclasses
 import os
 
-from ...catalog import runs
-from ...catalog.results import read_summary
-from ...schemas.monitor import Monitor
-from ...schemas.reading import ReadOptions
-from ..clustering import Clustering
-from ..sources import Catalog, Source, open_source
+from quaketree.batch.cluster.result import Clustering
+from quaketree.batch.sources import Catalog, Source, open_source
+from quaketree.catalog.storage import runs
+from quaketree.catalog.storage.tables import read_summary
+from quaketree.schemas.monitor import Monitor
+from quaketree.schemas.options.reading import ReadOptions
 
 CLUSTER_NAMES = ["cluster_id", "mainshock_id"]
 

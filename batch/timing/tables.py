@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from ...schemas.tables import TIME
+from quaketree.schemas.tables import TIME
 
 _H_SUMMARY = [
     ("count", pa.int64()),

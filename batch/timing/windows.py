@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...methods.compiled import Ints
-from ...schemas.errors import ParameterError
-from ...schemas.timing import WindowsSummary
+from quaketree.schemas.arrays import Ints
+from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.summaries.timing import WindowsSummary
 
 #: Their table has to fit on the client.
 MOST_WINDOWS = 100_000

@@ -2,9 +2,10 @@
 
 import re
 
-from ...schemas.errors import CatalogError
+from quaketree.schemas.errors import CatalogError
+
 from . import delimited, geojson, growclust, jsonl, ndk, parquet, quakeml, scedc, scsn, xlsx, zmap
-from .shape import Format, Head
+from .base import Format, Head
 
 #: In the order in which they are tried. A header overrules the bare columns of the last two.
 FORMATS: dict[str, Format] = {

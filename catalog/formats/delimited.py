@@ -8,18 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...methods.compiled import Flags, Ints
-from ...schemas.errors import CatalogError
-from ...schemas.reading import FORMATS, ReadOptions
-from .. import limits
-from ..columns import Columns, find_columns, meaning
-from ..files import File
-from ..formulas import unguarded
-from ..records import Records
-from ..tally import Note
-from ..text import as_strings, decoded, encoding_of, first_lines, line_too_long, utf8_blocks
-from . import headers, shape
-from .shape import Head, Part
+from quaketree.catalog.files import limits
+from quaketree.catalog.files.encodings import (
+    as_strings,
+    decoded,
+    encoding_of,
+    first_lines,
+    line_too_long,
+    utf8_blocks,
+)
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.columns import Columns, find_columns, meaning
+from quaketree.catalog.parse.records import Records
+from quaketree.catalog.quality.statistics import Note
+from quaketree.schemas.arrays import Flags, Ints
+from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.options.reading import FORMATS, ReadOptions
+
+from . import base, headers
+from .base import Head, Part
+from .csv_escaping import unguarded
 from .splitting import FIELDS, FILLED, LINE, NUMBERS, START, Rows, field_bytes, split_rows
 
 _DELIMITERS = ",;\t| "
@@ -68,12 +76,12 @@ def plan(head: Head, options: ReadOptions) -> list[Part]:
     whole = _find_rows(head, options)
     find_columns(whole.layout.names, options, head.file.name)
     can_be_cut = head.file.is_plain and encoding_of(head.raw, options.encoding)[0] == "utf-8"
-    if not can_be_cut or whole.estimated_rows < 1.5 * shape.BATCH_ROWS:
+    if not can_be_cut or whole.estimated_rows < 1.5 * base.BATCH_ROWS:
         return [whole]
     parts = []
     part, offset = replace(whole, estimated_rows=0), whole.start
     for _, rows, line, _ in _split_part(head.file, whole, [], options):
-        if part.estimated_rows + len(rows.shapes) > shape.BATCH_ROWS and part.estimated_rows:
+        if part.estimated_rows + len(rows.shapes) > base.BATCH_ROWS and part.estimated_rows:
             parts.append(replace(part, end=offset))
             part = Part(0, offset, None, line, whole.layout)
         part = replace(part, estimated_rows=part.estimated_rows + len(rows.shapes))

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from ...schemas.errors import CatalogError
-from ...schemas.reading import ReadOptions
-from .. import limits
-from ..files import File
-from ..records import Records
-from ..text import text_blocks
-from .objects import check_nesting, object_records, too_deep
-from .shape import Head, Part
+from quaketree.catalog.files import limits
+from quaketree.catalog.files.encodings import text_blocks
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.json_events import check_nesting, object_records, too_deep
+from quaketree.catalog.parse.records import Records
+from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.options.reading import ReadOptions
+
+from .base import Head, Part
 
 #: The keys under which a document keeps its list of events.
 _LISTS = ("features", "events", "earthquakes", "data", "results", "records", "items")

@@ -6,15 +6,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...schemas.reading import ReadOptions
-from ...schemas.tables import TIME
-from ...schemas.units import SECOND_US
-from .. import dates
-from ..files import File
-from ..records import Records
-from ..values import read_numbers
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse import dates
+from quaketree.catalog.parse.records import Records
+from quaketree.catalog.parse.values import read_numbers
+from quaketree.schemas.options.reading import ReadOptions
+from quaketree.schemas.tables import TIME
+from quaketree.schemas.units import SECOND_US
+
+from .base import Head, Part
 from .lines import Words, data_lines, mostly_match, plan_whole
-from .shape import Head, Part
 
 _WIDTH = 25
 _COLUMNS = {

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from ...schemas.errors import CatalogError
-from ...schemas.reading import ReadOptions
-from ..columns import meaning, named_fields, plain
+from quaketree.catalog.parse.columns import meaning, named_fields, plain
+from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.options.reading import ReadOptions
 
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d")
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|average|mean|count)\W*", re.IGNORECASE)

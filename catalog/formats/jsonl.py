@@ -10,16 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
-from ...methods.compiled import Ints
-from ...schemas.errors import CatalogError
-from ...schemas.reading import ReadOptions
-from ..arrays import matches, text_buffers
-from ..files import File
-from ..records import Records
-from ..text import first_lines
+from quaketree.catalog.arrays import matches, text_buffers
+from quaketree.catalog.files.encodings import first_lines
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.json_events import check_nesting, object_records
+from quaketree.catalog.parse.records import Records
+from quaketree.schemas.arrays import Ints
+from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.options.reading import ReadOptions
+
+from .base import Head, Part
 from .lines import plan_whole, read_lines
-from .objects import check_nesting, object_records
-from .shape import Head, Part
 
 _FLAT = r"^\s*\{[^{\[]*(\[[^{\[\]]*\][^{\[]*)*\}$"
 _OBJECTS_AT_ONCE = 20_000

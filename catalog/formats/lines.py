@@ -9,15 +9,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...methods.compiled import Flags, Ints
-from ...schemas.reading import ReadOptions
-from .. import limits
-from ..arrays import integers, matches, text_array
-from ..files import File
-from ..records import Records
-from ..tally import Note
-from ..text import line_too_long, utf8_blocks, valid_utf8
-from .shape import Head, Part
+from quaketree.catalog.arrays import integers, matches, text_array
+from quaketree.catalog.files import limits
+from quaketree.catalog.files.encodings import line_too_long, utf8_blocks, valid_utf8
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.records import Records
+from quaketree.catalog.quality.statistics import Note
+from quaketree.schemas.arrays import Flags, Ints
+from quaketree.schemas.options.reading import ReadOptions
+
+from .base import Head, Part
 
 _BLANKS = " \t\n\x00\x1a"
 #: No row starts with a word, or with a number and then a word.

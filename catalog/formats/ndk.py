@@ -10,14 +10,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...methods.compiled import Flags, Ints
-from ...schemas.reading import ReadOptions
-from ..arrays import matches
-from ..files import File
-from ..records import Records
-from ..values import read_numbers, trimmed
+from quaketree.catalog.arrays import matches
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.records import Records
+from quaketree.catalog.parse.values import read_numbers, trimmed
+from quaketree.schemas.arrays import Flags, Ints
+from quaketree.schemas.options.reading import ReadOptions
+
+from .base import Head, Part
 from .lines import plan_whole, read_lines
-from .shape import Head, Part
 
 _HYPOCENTRE = r"^.{4} \d{4}/\d\d/\d\d "
 #: What each of the five lines must look like.

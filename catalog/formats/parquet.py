@@ -7,14 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...schemas.errors import CatalogError
-from ...schemas.reading import ReadOptions
-from ..columns import find_columns
-from ..files import File
-from ..records import Records
-from ..text import as_strings
-from . import shape
-from .shape import Head, Part
+from quaketree.catalog.files.encodings import as_strings
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.columns import find_columns
+from quaketree.catalog.parse.records import Records
+from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.options.reading import ReadOptions
+
+from . import base
+from .base import Head, Part
 
 
 def detect(head: Head) -> bool:
@@ -29,7 +30,7 @@ def plan(head: Head, options: ReadOptions) -> list[Part]:
     parts: list[Part] = []
     start, rows, first_row = 0, 0, 1
     for group, size in enumerate(sizes):
-        if rows and rows + size > 1.2 * shape.BATCH_ROWS:
+        if rows and rows + size > 1.2 * base.BATCH_ROWS:
             parts.append(Part(rows, start, group, first_row))
             start, rows, first_row = group, 0, first_row + rows
         rows += size
@@ -46,7 +47,7 @@ def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
         has_repeats = len(set(names)) < len(names)
         row = part.first_line
         for batch in parquet.iter_batches(
-            shape.BATCH_ROWS,
+            base.BATCH_ROWS,
             row_groups=range(part.start, part.end or 0),
             columns=None if has_repeats else wanted,
             use_threads=False,

@@ -8,14 +8,15 @@ from typing import Any
 
 import pyarrow as pa
 
-from ...schemas.errors import CatalogError, ParameterError
-from ...schemas.reading import ReadOptions
-from .. import limits
-from ..files import File
-from ..records import Records
-from ..tally import Note
-from ..text import text_blocks
-from .shape import Head, Part
+from quaketree.catalog.files import limits
+from quaketree.catalog.files.encodings import text_blocks
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.records import Records
+from quaketree.catalog.quality.statistics import Note
+from quaketree.schemas.errors import CatalogError, ParameterError
+from quaketree.schemas.options.reading import ReadOptions
+
+from .base import Head, Part
 
 NAMES = (
     *("id", "time", "latitude", "longitude", "depth (m)", "magnitude"),

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import pyarrow.compute as pc
 
-from ...schemas.reading import ReadOptions
-from ..arrays import flags
-from ..files import File
-from ..records import Records
+from quaketree.catalog.arrays import flags
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.records import Records
+from quaketree.schemas.options.reading import ReadOptions
+
+from .base import Head, Part
 from .lines import data_lines, mostly_match, plan_whole
-from .shape import Head, Part
 
 # Older files have no geographic type, the letter after the event type.
 _LINE = (

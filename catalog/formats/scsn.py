@@ -6,13 +6,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...methods.compiled import Floats, kernel
-from ...schemas.reading import ReadOptions
-from ..arrays import Bytes, Offsets, matches, text_buffers
-from ..files import File
-from ..records import Records
+from quaketree.catalog.arrays import Bytes, Offsets, matches, text_buffers
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.records import Records
+from quaketree.methods.jit.decorators import kernel
+from quaketree.schemas.arrays import Floats
+from quaketree.schemas.options.reading import ReadOptions
+
+from .base import Head, Part
 from .lines import Words, data_lines, mostly_match, plan_whole
-from .shape import Head, Part
 
 _LINE = (
     r"^\d{4} [ \d]\d [ \d]\d  [ \d]\d [ \d]\d [ \d]\d\.\d\d "

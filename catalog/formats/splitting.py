@@ -10,9 +10,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ...methods.compiled import Ints, inline, kernel
-from .. import limits
-from ..arrays import Bytes, Offsets, text_array
+from quaketree.catalog.arrays import Bytes, Offsets, text_array
+from quaketree.catalog.files import limits
+from quaketree.methods.jit.decorators import inline, kernel
+from quaketree.schemas.arrays import Ints
 
 _LF, _CR, _SPACE, _QUOTE, _HASH = b'\n\r "#'
 _UNDECIDED, _UNQUOTED = -2, -1

@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...schemas.errors import CatalogError
-from ...schemas.reading import ReadOptions
-from .. import limits
-from ..columns import find_columns
-from ..files import File
-from ..records import Records
-from ..tally import Note
+from quaketree.catalog.files import limits
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.columns import find_columns
+from quaketree.catalog.parse.records import Records
+from quaketree.catalog.quality.statistics import Note
+from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.options.reading import ReadOptions
+
 from . import headers
-from .shape import Head, Part
+from .base import Head, Part
 
 _ROWS_AT_ONCE = 20_000
 _MOST_ROWS = 2**20  # As in Excel.

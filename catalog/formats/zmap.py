@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow.compute as pc
 
-from ...schemas.reading import ReadOptions
-from ..files import File
-from ..records import Records
-from ..text import first_lines
-from ..values import read_numbers
+from quaketree.catalog.files.encodings import first_lines
+from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.records import Records
+from quaketree.catalog.parse.values import read_numbers
+from quaketree.schemas.options.reading import ReadOptions
+
+from .base import Head, Part
 from .lines import Words, data_lines, plan_whole
-from .shape import Head, Part
 
 #: The columns, with the range that tells them from those of other bare tables.
 _COLUMNS = {

@@ -5,7 +5,8 @@ from typing import Unpack
 
 import pyarrow as pa
 
-from ...schemas.simulation import SimulationOptions, plan_simulation
+from quaketree.schemas.options.simulate import SimulationOptions, plan_simulation
+
 from .families import check_family_sizes
 from .rows import SIMULATED
 from .sweep import catalog_parts

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...methods.compiled import Floats, Ints
-from ...schemas.errors import ParameterError
-from ...schemas.simulation import Simulation
+from quaketree.schemas.arrays import Floats, Ints
+from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.options.simulate import Simulation
+
 from . import laws
 
 # Part of what a seed means: another value would give other catalogs.

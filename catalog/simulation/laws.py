@@ -8,8 +8,8 @@ import math
 import numpy as np
 from scipy.special import boxcox1p, exprel, inv_boxcox1p
 
-from ...methods.compiled import Floats
-from ...schemas.simulation import Simulation
+from quaketree.schemas.arrays import Floats
+from quaketree.schemas.options.simulate import Simulation
 
 _LN10 = math.log(10)
 

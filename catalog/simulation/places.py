@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...methods.compiled import Floats
-from ...schemas.simulation import Box, Simulation, width_degrees
-from ...schemas.units import EARTH_RADIUS_KM
+from quaketree.schemas.arrays import Floats
+from quaketree.schemas.options.simulate import Box, Simulation, width_degrees
+from quaketree.schemas.units import EARTH_RADIUS_KM
+
 from . import laws
 from .belts import FAULTS, PLATE_BOUNDARIES, Belt
 

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...methods.compiled import Flags, Floats, Ints
-from ...schemas.simulation import Simulation
-from ...schemas.tables import EVENTS
+from quaketree.schemas.arrays import Flags, Floats, Ints
+from quaketree.schemas.options.simulate import Simulation
+from quaketree.schemas.tables import EVENTS
 
 #: A catalog with the truth about each event.
 SIMULATED = pa.schema(

@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from ...methods.compiled import Ints
-from ...schemas.simulation import Simulation
+from quaketree.schemas.arrays import Ints
+from quaketree.schemas.options.simulate import Simulation
+
 from .families import Families, clock_span, entry_span, family_batches, founder_time_us
 from .places import Places, background_places, mainshock_place, offspring_places
 from .rows import SIMULATED, Events, as_table

@@ -20,7 +20,7 @@ from typing import Any
 from kafka import KafkaConsumer, TopicPartition
 from local import HOST, KafkaStartError, KafkaUnavailableError, LocalKafka, free_port
 
-from quaketree.catalog.interrupts import uninterrupted
+from quaketree.catalog.storage.interrupts import uninterrupted
 from quaketree.cli.signals import unwinding_on_signal
 
 _QUAKETREE = Path(sys.executable).with_name("quaketree")

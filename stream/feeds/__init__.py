@@ -1,1 +1,1 @@
-"""Agencies' live feeds, forwarded to the tagger with their revisions and deletions."""
+"""What sends events to the tagger: agencies' live feeds, and replays of catalogs."""

@@ -13,8 +13,8 @@ import msgspec
 from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
-from ...catalog.fdsn.services import PRESETS
-from ...catalog.web import (
+from quaketree.catalog.agencies.fdsn.services import PRESETS
+from quaketree.catalog.agencies.http import (
     USER_AGENT,
     Backoff,
     ServiceError,
@@ -24,11 +24,12 @@ from ...catalog.web import (
     retry_after_s,
     shown,
 )
-from ...schemas.monitor import Monitor
-from ...schemas.units import SECOND_US
-from .patience import QUERY_ADVICE, Patience
+from quaketree.schemas.monitor import Monitor
+from quaketree.schemas.units import SECOND_US
+
 from .query import catch_up
 from .relay import Relay
+from .retries import QUERY_ADVICE, Patience
 from .sources import Source
 
 _PING_S = 15

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import msgspec
 
-from ...catalog.fdsn.collection import Collection, read_collection
-from ...catalog.fdsn.services import Service
-from ...catalog.fdsn.spans import PUBLICATION_LAG_US, Page, spans, whole_seconds
-from ...catalog.web import WebClient
+from quaketree.catalog.agencies.fdsn.feature_collection import Collection, read_collection
+from quaketree.catalog.agencies.fdsn.services import Service
+from quaketree.catalog.agencies.fdsn.spans import PUBLICATION_LAG_US, Page, spans, whole_seconds
+from quaketree.catalog.agencies.http import WebClient
+
 from .relay import Relay
 
 

@@ -6,12 +6,13 @@ from collections.abc import Iterable
 
 import msgspec
 
-from ...schemas.messages import MESSAGE_BYTES, encode
-from ...schemas.monitor import Monitor
-from ...schemas.units import DAY_US, format_time, parse_time
-from ..decoding import Rejection, decode
-from ..outlets import Keyed, Outlet
-from .ledger import Ledger, Plan, Position
+from quaketree.schemas.messages import MESSAGE_BYTES, encode
+from quaketree.schemas.monitor import Monitor
+from quaketree.schemas.units import DAY_US, format_time, parse_time
+from quaketree.stream.decoding import Rejection, decode
+
+from .checkpoint import Ledger, Plan, Position
+from .sinks import Keyed, Outlet
 
 
 class Relay:

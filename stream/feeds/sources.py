@@ -4,9 +4,9 @@ from typing import NamedTuple, Self
 
 import httpx
 
-from ...catalog.web import checked_url
-from ...schemas.errors import ParameterError
-from ...schemas.units import SECOND_US, parse_duration
+from quaketree.catalog.agencies.http import checked_url
+from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.units import SECOND_US, parse_duration
 
 _LIVE_URLS = {
     "usgs": "https://earthquake.usgs.gov/earthquakes/feed/v1.0/summary/all_day.geojson",

@@ -7,13 +7,14 @@ A less frequent query finds those, and whatever happened while the feed was not 
 import time
 from dataclasses import replace
 
-from ...catalog.fdsn.collection import read_collection
-from ...catalog.fdsn.services import PRESETS
-from ...catalog.web import WebClient
-from ...schemas.monitor import Monitor
-from .patience import QUERY_ADVICE, Patience
+from quaketree.catalog.agencies.fdsn.feature_collection import read_collection
+from quaketree.catalog.agencies.fdsn.services import PRESETS
+from quaketree.catalog.agencies.http import WebClient
+from quaketree.schemas.monitor import Monitor
+
 from .query import catch_up
 from .relay import Relay
+from .retries import QUERY_ADVICE, Patience
 from .sources import Source
 
 

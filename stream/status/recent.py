@@ -5,7 +5,8 @@ import time
 
 import msgspec
 
-from ...schemas.messages import Tag
+from quaketree.schemas.messages import Tag
+
 from .view import StatusView
 
 #: Reading thousands of tags competes with the tagger for the interpreter. This keeps it to a tenth.

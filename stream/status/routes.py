@@ -10,7 +10,8 @@ import msgspec
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from tornado.web import Application, HTTPError, RequestHandler
 
-from ...schemas.version import VERSION
+from quaketree.schemas.version import VERSION
+
 from .metrics import exposition
 from .recent import RecentTags
 from .view import StatusView
@@ -108,7 +109,7 @@ class _Unknown(_Route):
 
 class _Page(_Route):
     def get(self, name: str = "index.html") -> None:
-        file = resources.files("quaketree.stream") / "static" / name
+        file = resources.files(__package__) / "static" / name
         if not file.is_file():
             raise _RefusalError(404, "no such file")
         self.set_header("Content-Type", f"{_PAGE_FILES[name.partition('.')[2]]}; charset=utf-8")

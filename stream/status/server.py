@@ -12,7 +12,8 @@ from collections.abc import Iterator
 from tornado.httpserver import HTTPServer
 from tornado.netutil import bind_sockets
 
-from ...schemas.errors import ParameterError
+from quaketree.schemas.errors import ParameterError
+
 from .routes import application
 from .view import StatusView
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from ...schemas.messages import Cluster, H, Tag
+from quaketree.schemas.messages import Cluster, H, Tag
 
 
 class Vitals(NamedTuple):

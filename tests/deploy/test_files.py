@@ -10,12 +10,10 @@ import yaml
 from dask.config import merge
 from distributed.cli import dask_scheduler, dask_worker
 
-from quaketree.batch.connection import _LOCAL_CONFIG
-from quaketree.batch.reprocessing.configuration import load_configuration
+from quaketree.batch.engine.dask_cluster import _LOCAL_CONFIG
+from quaketree.batch.reprocess.configuration import load_configuration
 from quaketree.cli.main import app
-from tests.commands import runner_of
-
-from .files import (
+from tests.deploy.files import (
     COMMANDS,
     CONTAINERS,
     DEPLOY,
@@ -27,6 +25,7 @@ from .files import (
     UNITS,
     launch,
 )
+from tests.support.commands import runner_of
 
 PROGRAMS = {
     "quaketree": typer.main.get_command(app).commands,

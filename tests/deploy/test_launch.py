@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from .files import DEPLOY, launch
+from tests.deploy.files import DEPLOY, launch
 
 FEED = ["quaketree", "feed", "usgs"]
 CLUSTER = {

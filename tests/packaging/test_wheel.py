@@ -14,7 +14,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from .conftest import ROOT
+from tests.packaging.conftest import ROOT
 
 # Kernels as small as can be, which use a function and a constant from other files of the package.
 PROBE = """

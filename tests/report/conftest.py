@@ -1,7 +1,7 @@
 import pytest
 
 from quaketree.catalog.simulation import simulate
-from tests.report.results import clustered
+from tests.support.report_inputs import clustered
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,6 @@
 import pytest
 
-from .samples import empty_reports, write_results
+from tests.stored.samples import empty_reports, write_results
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -17,9 +17,9 @@ from typer.testing import CliRunner
 
 from quaketree.cli.main import app
 from quaketree.schemas.monitor import Monitor
-from quaketree.stream.feeds import ledger
+from quaketree.stream.feeds import checkpoint
 from quaketree.stream.feeds.relay import Relay
-from quaketree.stream.outlets import LineOutlet
+from quaketree.stream.feeds.sinks import LineOutlet
 
 HERE = Path(__file__).parent
 #: Both come from `simulate etas --events 240 --seed 4`. The catalog has the first 220 events, a
@@ -34,8 +34,8 @@ KINDS = {
     "timing": "timing",
     "diagnose": "diagnose",
 }
-PLAN = ledger.Plan(LineOutlet.identity, start_us=10**15, updated_after_us=1_500_000_000_000_000)
-POSITION = ledger.Position(
+PLAN = checkpoint.Plan(LineOutlet.identity, start_us=10**15, updated_after_us=1_500_000_000_000_000)
+POSITION = checkpoint.Position(
     PLAN, 1_577_836_800_000_000, (1_577_923_200_000_000, 1_560_000_000_000_000)
 )
 
@@ -44,8 +44,8 @@ POSITION = ledger.Position(
 def empty_reports():
     """Drawing takes most of a small job's time, and has tests of its own."""
     with contextlib.ExitStack() as stack:
-        for page in ("clustering", "correlation", "timing", "diagnosis"):
-            stack.enter_context(mock.patch(f"quaketree.report.{page}.render", return_value=""))
+        for page in ("cluster", "correlate", "timing", "diagnose"):
+            stack.enter_context(mock.patch(f"quaketree.report.{page}.page.render", return_value=""))
         yield
 
 
@@ -84,7 +84,7 @@ def relay(book, sent):
 
 def write_feed(folder):
     """The state of a feed that has sent `MESSAGES`, and stopped in the middle of a catch-up."""
-    with ledger.open_ledger(folder, "usgs") as book:
+    with checkpoint.open_ledger(folder, "usgs") as book:
         relay(book, io.BytesIO()).forward(MESSAGES.read_bytes().splitlines())
         book.move_to(POSITION)
     return folder / "feed-usgs.sqlite"
@@ -98,7 +98,7 @@ def main():
             version = json.loads((folder / name / "summary.json").read_bytes())["format_version"]
             if not (sample := HERE / f"{name}-{version}").exists():
                 shutil.copytree(folder / name, sample, ignore=shutil.ignore_patterns("*.html"))
-        if not (sample := HERE / f"feed-{ledger.FORMAT_VERSION}.sqlite.gz").exists():
+        if not (sample := HERE / f"feed-{checkpoint.FORMAT_VERSION}.sqlite.gz").exists():
             sample.write_bytes(gzip.compress(write_feed(folder).read_bytes(), mtime=0))
 
 

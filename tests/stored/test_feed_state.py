@@ -9,10 +9,9 @@ import sqlite3
 import pytest
 
 from quaketree import InputError
-from quaketree.stream.feeds.ledger import FORMAT_VERSION, open_ledger
-
-from .samples import HERE, MESSAGES, POSITION, relay, write_feed
-from .test_results import keys_of
+from quaketree.stream.feeds.checkpoint import FORMAT_VERSION, open_ledger
+from tests.stored.samples import HERE, MESSAGES, POSITION, relay, write_feed
+from tests.stored.test_results import keys_of
 
 SAMPLES = sorted(HERE.glob("feed-*.sqlite.gz"))
 

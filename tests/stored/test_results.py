@@ -10,11 +10,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import quaketree
-from quaketree.catalog.drafts import draft_of
-from quaketree.catalog.results import read_summary, write_summary
-from tests.stream.test_released_formats import assert_same
-
-from .samples import CATALOG, HERE, KINDS, run
+from quaketree.catalog.storage.staging import draft_of
+from quaketree.catalog.storage.tables import read_summary, write_summary
+from tests.stored.samples import CATALOG, HERE, KINDS, run
+from tests.stored.test_tagger_state import assert_same
 
 SAMPLES = sorted(summary.parent for summary in HERE.glob("*/summary.json"))
 

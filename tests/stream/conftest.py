@@ -5,9 +5,8 @@ import uuid
 import pytest
 
 from deploy.kafka.local import KafkaUnavailableError, LocalKafka
-from quaketree.stream.broker import Topics
-
-from .guards import add_guarded_listeners
+from quaketree.stream.kafka.broker import Topics
+from tests.support.kafka_security import add_guarded_listeners
 
 
 class GivenKafka:

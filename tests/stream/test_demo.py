@@ -10,8 +10,7 @@ import httpx
 import pytest
 
 from deploy.kafka import local
-
-from .processes import until
+from tests.support.tagger_processes import until
 
 
 @pytest.mark.skipif(

@@ -12,15 +12,22 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 
 import quaketree
 from quaketree import Tagger
-from quaketree.catalog.serialising import jsonl_bytes
-from quaketree.methods import live_index
+from quaketree.catalog.formats.writers import jsonl_bytes
+from quaketree.methods.search import live_index
 from quaketree.schemas.messages import encode
-from quaketree.stream import links
-from quaketree.stream.tagging import Input, Tagging
-from tests.awkward import awkward_catalog
-from tests.drawing import unpainted
-
-from .histories import Consumer, as_messages, batch_of, dated, final_catalog, quake, untidy
+from quaketree.stream.core import links
+from quaketree.stream.processor import Input, Tagging
+from tests.support.awkward import awkward_catalog
+from tests.support.drawing import unpainted
+from tests.support.histories import (
+    Consumer,
+    as_messages,
+    batch_of,
+    dated,
+    final_catalog,
+    quake,
+    untidy,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::quaketree.QuaketreeWarning")
 

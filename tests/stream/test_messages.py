@@ -10,12 +10,11 @@ from jsonschema import Draft202012Validator
 
 import quaketree
 from quaketree import Tagger
-from quaketree.catalog.serialising import jsonl_bytes
+from quaketree.catalog.formats.writers import jsonl_bytes
 from quaketree.schemas.messages import MESSAGE_BYTES, encode, json_schemas
 from quaketree.schemas.tables import CLUSTERS, EVENTS, TAGS
 from quaketree.stream.decoding import Rejection, decode
-
-from .histories import quake, untidy
+from tests.support.histories import quake, untidy
 
 pytestmark = pytest.mark.filterwarnings("ignore::quaketree.QuaketreeWarning")
 

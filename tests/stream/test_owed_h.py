@@ -1,9 +1,8 @@
 import contextlib
 
-from quaketree.stream.tagging import Input, Tagging
-
-from .histories import quake
-from .test_lines import jsonl, tag
+from quaketree.stream.processor import Input, Tagging
+from tests.stream.test_json_lines import jsonl, tag
+from tests.support.histories import quake
 
 
 def test_h_that_a_burst_left_owing_is_printed_once_even_if_no_line_comes(tmp_path):

@@ -9,12 +9,12 @@ import pytest
 
 import quaketree
 from quaketree import InputError, Tagger
-from quaketree.stream import export, links, steps
 from quaketree.stream import tagger as tagger_module
-from quaketree.stream.tagging import Input, Tagging
-from tests.drawing import unpainted
-
-from .histories import Consumer, as_messages, batch_of, dated, quake, untidy
+from quaketree.stream.core import links, step
+from quaketree.stream.processor import Input, Tagging
+from quaketree.stream.state import export
+from tests.support.drawing import unpainted
+from tests.support.histories import Consumer, as_messages, batch_of, dated, quake, untidy
 
 
 @pytest.fixture
@@ -244,7 +244,7 @@ def test_a_failed_call_changes_nothing(tagger, monkeypatch):
         raise sqlite3.OperationalError("database or disk is full")
 
     with monkeypatch.context() as patch:
-        patch.setattr(steps, "regroup", fail)
+        patch.setattr(step, "regroup", fail)
         with pytest.raises(quaketree.QuaketreeError, match="disk is full"):
             tagger.apply([quake("b", 1, 7), {"id": "a", "deleted": True}])
     sent = tagger.insert(quake("c", 2))

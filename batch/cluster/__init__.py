@@ -1,0 +1,1 @@
+"""`cluster`: the parent, cluster and role of every event."""

@@ -1,0 +1,130 @@
+"""`b="auto"` and `d="auto"`: the exponents of η, estimated from the selected events."""
+
+import operator
+from collections.abc import Iterator
+from typing import NamedTuple, cast
+
+import numpy as np
+import pyarrow as pa
+
+from quaketree.batch.engine.base import Engine
+from quaketree.batch.engine.store import Bundle, Store, array
+from quaketree.batch.ingest import Slabs
+from quaketree.batch.points import positions_km
+from quaketree.methods.magnitudes import BValue, MagnitudeHistogram, b_value, contrary_b
+from quaketree.methods.proximity import Metric
+from quaketree.methods.random_draws import shuffled
+from quaketree.schemas.arrays import Ints
+from quaketree.schemas.options.cluster import Request
+from quaketree.schemas.options.parameters import Parameters, Unsettled
+from quaketree.schemas.summaries.cluster import BEstimate, DEstimate, Estimates
+
+_FEWEST_EVENTS = 50
+# With fifty million pairs, the sample adds less to d's error than the bends of C(r) do.
+_SAMPLE_SIZE = 10_000
+# Far below either error. It lets a user type the numbers in and get the same bits.
+_DECIMALS = 3
+# Beyond this, the magnitudes are a narrow band and not a Gutenberg-Richter law.
+_GREATEST_B = 5.0
+
+
+class Estimated(NamedTuple):
+    #: With numbers in place of auto.
+    request: Request
+    metric: Metric
+    estimates: Estimates
+
+
+class _Findings(NamedTuple):
+    estimated: Estimated
+    warnings: list[str]
+
+
+def estimate(engine: Engine, slabs: Slabs, request: Request) -> tuple[Slabs, Estimated]:
+    """Settle the parameters. Go on with the slabs given back, which carry any new warnings."""
+    asked = request.parameters
+    if not isinstance(asked, Unsettled):
+        return slabs, Estimated(request, Metric.of(asked), {})
+    histogram = dimension = None
+    if "b" in asked.auto:
+        _, histogram = engine.map_merging(
+            "Estimating b", _count_magnitudes, MagnitudeHistogram.merge, slabs.events
+        )
+    if "d" in asked.auto:
+        step, metric, blocks = "Estimating d", Metric.of(asked), len(slabs.events)
+        samples = engine.map(step, _sample, slabs.events, range(blocks), starts=slabs.starts)
+        (dimension,) = engine.map(step, _fit_d, [engine.call(Bundle.join, samples)], metric=metric)
+    found = engine.call(_findings, request, asked, histogram, dimension)
+    slabs = slabs._replace(
+        events=engine.with_warnings(slabs.events, found.warnings),
+        warnings=engine.call(operator.add, slabs.warnings, found.warnings),
+    )
+    # Field by field, since a lazy engine's stand-in cannot be unpacked.
+    return slabs, Estimated._make(getattr(found.estimated, name) for name in Estimated._fields)
+
+
+def _count_magnitudes(slab: Bundle) -> tuple[None, MagnitudeHistogram]:
+    return None, MagnitudeHistogram.of(array(slab.load(), "magnitude"))
+
+
+def _sample(slab: Bundle, k: int, *, starts: Ints) -> Bundle:
+    place = shuffled(np.arange(starts[k], starts[k + 1]), int(starts[-1]), 0, "dimension")
+    positions = slab.load().select(["latitude", "longitude", "depth"])
+    return Store().keep(positions.filter(pa.array(place < _SAMPLE_SIZE)))
+
+
+def _fit_d(sample: Bundle, *, metric: Metric) -> DEstimate | None:
+    from quaketree.methods.correlation.measures import (
+        correlation_dimension,  # only auto needs its kernels
+    )
+
+    if len(sample) < _FEWEST_EVENTS:
+        return None
+    fit = correlation_dimension(positions_km(sample.load(), metric), metric.great_circle)
+    if fit is None or round(fit["exponent"], _DECIMALS) <= 0:
+        return None
+    return DEstimate(
+        d=fit["exponent"], error=fit["error"], events=len(sample), range_km=fit["range"]
+    )
+
+
+def _findings(
+    request: Request,
+    asked: Unsettled,
+    histogram: MagnitudeHistogram | None,
+    dimension: DEstimate | None,
+) -> _Findings:
+    estimates, numbers, warnings = Estimates(), {}, []
+    if histogram is not None:
+        fit = b_value(histogram)
+        if fit is None or fit.events < _FEWEST_EVENTS or fit.b > _GREATEST_B:
+            estimates["b"] = None
+            warnings.append(_fallback("b", "of varied magnitudes above the completeness"))
+        else:
+            estimates["b"], numbers["b"] = cast(BEstimate, fit._asdict()), fit.b
+            warnings += _drift(histogram, fit)
+    if "d" in asked.auto:
+        estimates["d"] = dimension
+        if dimension is None:
+            warnings.append(_fallback("d", "at varied places"))
+        else:
+            numbers["d"] = dimension["d"]
+    parameters = asked.settled({name: round(value, _DECIMALS) for name, value in numbers.items()})
+    settled = request._replace(parameters=parameters)
+    return _Findings(Estimated(settled, Metric.of(parameters), estimates), warnings)
+
+
+def _fallback(name: str, kind: str) -> str:
+    return (
+        f"{name} could not be estimated, which takes {_FEWEST_EVENTS} events {kind}. "
+        f"Using {getattr(Parameters, name):g}; give {name} to choose another."
+    )
+
+
+def _drift(histogram: MagnitudeHistogram, fit: BValue) -> Iterator[str]:
+    if higher := contrary_b(histogram, fit):
+        yield (
+            f"b is {fit.b:.2f} from magnitude {fit.completeness:g} up, which is used, but "
+            f"{higher.b:.2f} from {higher.completeness:g} up. Some periods or areas may be "
+            "incomplete: raise min_magnitude, or give b."
+        )

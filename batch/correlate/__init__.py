@@ -1,0 +1,1 @@
+"""`correlate`: space-time correlation integrals."""

@@ -1,1 +1,0 @@
-"""The `correlate` job: space-time correlation integrals over blocks."""

@@ -1,0 +1,1 @@
+"""`decluster`: the background events of a catalog."""

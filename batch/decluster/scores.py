@@ -1,0 +1,82 @@
+"""Which events each method keeps, and the table that says so for every event."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from quaketree.batch.cluster.links import insert
+from quaketree.batch.engine.store import Bundle, Store, array
+from quaketree.methods.declustering.stochastic import background_probability, is_kept
+from quaketree.schemas.arrays import Flags, Floats, Ints
+from quaketree.schemas.options.decluster import SCORE_NAMES, Thinning
+from quaketree.schemas.tables import EVENTS
+
+#: Whole numbers of it add up alike in any blocks.
+PROBABILITY_UNIT = 2.0**-32
+_FIELDS = [
+    pa.field(name, pa.bool_() if name == "background" else pa.float64()) for name in SCORE_NAMES
+]
+
+
+def schema_of(table: str, carry: Sequence[str]) -> pa.Schema:
+    added = _FIELDS if table == "scores" else []
+    return pa.schema([*EVENTS, *added, *((name, pa.string()) for name in carry)])
+
+
+class Scored(NamedTuple):
+    scores: Bundle
+    kept: Bundle
+    #: The sum of the probabilities, in units of `PROBABILITY_UNIT`.
+    expected: int
+
+
+def keep_mainshocks(
+    slab: Bundle,
+    links: Bundle,
+    ancestry: Bundle,
+    clusters_present: Bundle,
+    k: int,
+    *,
+    starts: Ints,
+    store: Store,
+) -> Scored:
+    cluster = np.unique(array(ancestry.load(), "root"), return_inverse=True)[1]
+    mainshock = array(clusters_present.load(), "mainshock_number")[cluster]
+    return _certain(slab, links, mainshock == np.arange(starts[k], starts[k + 1]), store)
+
+
+def keep_firsts(slab: Bundle, links: Bundle, *, log10_eta0: float, store: Store) -> Scored:
+    return _certain(slab, links, array(links.load(), "log10_eta") > log10_eta0, store)
+
+
+def thin(
+    slab: Bundle,
+    links: Bundle,
+    kappas: Bundle,
+    k: int,
+    *,
+    starts: Ints,
+    thinning: Thinning,
+    store: Store,
+) -> Scored:
+    log10_eta, log10_kappa = array(links.load(), "log10_eta"), array(kappas.load(), "log10_kappa")
+    probability = background_probability(log10_eta, log10_kappa, thinning.alpha0)
+    kept = is_kept(np.arange(starts[k], starts[k + 1]), probability, thinning.seed)
+    return _scored(slab, [log10_eta, log10_kappa, probability], kept, store)
+
+
+def _certain(slab: Bundle, links: Bundle, kept: Flags, store: Store) -> Scored:
+    figures = [array(links.load(), "log10_eta"), np.full(len(kept), np.nan), kept.astype(float)]
+    return _scored(slab, figures, kept, store)
+
+
+def _scored(slab: Bundle, figures: list[Floats], kept: Flags, store: Store) -> Scored:
+    events = slab.load()
+    columns = [*(pa.array(figure, mask=~np.isfinite(figure)) for figure in figures), pa.array(kept)]
+    return Scored(
+        scores=store.keep(insert(events, len(EVENTS), _FIELDS, columns)),
+        kept=store.keep(events.filter(columns[-1])),
+        expected=int(np.rint(figures[-1] / PROBABILITY_UNIT).astype(np.int64).sum()),
+    )

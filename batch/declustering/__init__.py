@@ -1,1 +1,0 @@
-"""The background of a catalog: `quaketree decluster` and `quaketree.decluster`."""

@@ -1,0 +1,1 @@
+"""`diagnose`: cluster style and catalog artifacts, from results of `cluster`."""

@@ -1,1 +1,0 @@
-"""Cluster style and catalog artifacts, from the results of `cluster`."""

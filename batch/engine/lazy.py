@@ -1,0 +1,104 @@
+"""The engine that records a whole job as one Dask graph, without running anything."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar, cast
+
+import dask.threaded
+from dask.base import get_scheduler
+
+from quaketree.schemas.errors import QuaketreeWarning
+
+from .graph import Graph, Result, Tasks
+from .store import Bundle, Parcel, Store
+
+T = TypeVar("T")
+S = TypeVar("S")
+
+
+class _StandIn(Result):
+    """A task's result, whose fields are the results of further tasks."""
+
+    def __init__(self, engine: "Lazy", key: Any) -> None:
+        super().__init__(key)
+        self._engine = engine
+
+    def __getattr__(self, field: str) -> Any:
+        if field.startswith("_"):
+            raise AttributeError(field)
+        self.__dict__[field] = self._engine.call(getattr, self, field)
+        return self.__dict__[field]
+
+
+class Lazy:
+    """An `Engine` whose tasks pass their tables in memory, so it needs no shared storage."""
+
+    store = Store()
+    threads = 1
+    slots: int | None = None
+    _FAN_IN = 8
+
+    def __init__(self, *, warns: bool = False) -> None:
+        self._warns = warns
+        self._graph = Graph()
+
+    def map(self, step: str, task: Callable[..., T], *each: Sequence[Any], **all_: Any) -> list[T]:
+        keys = [self._graph.add(task, row, **all_) for row in zip(*each, strict=True)]
+        return [cast(T, _StandIn(self, key)) for key in keys]
+
+    def map_merging(
+        self,
+        step: str,
+        task: Callable[..., tuple[T, S]],
+        merge: Callable[[Sequence[S]], S],
+        *each: Sequence[Any],
+        **all_: Any,
+    ) -> tuple[list[T], S]:
+        results = self.map(step, task, *each, **all_)
+        summaries = [self.call(_item, result, 1) for result in results]
+        while len(summaries) > 1:
+            groups = range(0, len(summaries), self._FAN_IN)
+            summaries = [self.call(merge, summaries[k : k + self._FAN_IN]) for k in groups]
+        return [self.call(_item, result, 0) for result in results], summaries[0]
+
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        return cast(T, _StandIn(self, self._graph.add(function, arguments)))
+
+    def known(self, value: T, otherwise: S) -> T | S:
+        return otherwise
+
+    def with_warnings(self, values: list[T], messages: Sequence[str]) -> list[T]:
+        if not self._warns:
+            return values
+        warned = self.call(warn_from_task, messages)
+        return [self.call(_after, value, warned) for value in values]
+
+    def deliver(self, parcels: Sequence[Parcel], block: int) -> Bundle:
+        # One task a share, so that only the share travels between workers.
+        return self.call(Bundle.join, [self.call(Parcel.share_of, p, block) for p in parcels])
+
+    def discard(self, items: Iterable[Bundle | Parcel]) -> None:
+        """Dask frees a result when its last reader has run."""
+
+    def tasks_for(self, stand_ins: Sequence[Any]) -> tuple[Tasks, list[Any]]:
+        """The tasks that these results need, and their keys."""
+        keys = [stand_in.key for stand_in in stand_ins]
+        return self._graph.culled(keys), keys
+
+    def compute(self, stand_ins: Sequence[Any]) -> list[Any]:
+        """These results, from the current Dask scheduler."""
+        return list((get_scheduler() or dask.threaded.get)(*self.tasks_for(stand_ins)))
+
+
+def warn_from_task(messages: Sequence[str]) -> None:
+    for message in messages:
+        import distributed  # whose `warn` reaches the client from a worker
+
+        distributed.warn(message, QuaketreeWarning)
+
+
+def _after(value: T, _: None) -> T:
+    return value
+
+
+def _item(pair: tuple[Any, Any], which: int) -> Any:
+    return pair[which]

@@ -1,0 +1,44 @@
+"""The rows of a catalog that could not be used, and the file that lists them."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from quaketree.batch.engine.store import Bundle
+from quaketree.catalog.storage.paths import locate
+from quaketree.catalog.storage.tables import REJECTED, write_rejected
+
+#: Up to this many rejected rows are put in order of file and line.
+_FEW_REJECTED = 1_000_000
+
+
+def save_rejected(bundles: Sequence[Bundle], url: str) -> None:
+    if sum(map(len, bundles)) > _FEW_REJECTED:
+        write_rejected(url, (bundle.load() for bundle in bundles))
+    elif any(bundles):
+        write_rejected(url, [load_rejected(bundles)])
+
+
+def load_rejected(bundles: Sequence[Bundle]) -> pa.Table:
+    return (
+        Bundle.join(bundles)
+        .load()
+        .sort_by([(name, "ascending") for name in bundles[0].schema.names])
+    )
+
+
+def rejected_beside(output: str) -> str:
+    """Where the rows left out of a single output file go."""
+    return f"{output}.{REJECTED}"
+
+
+def save_rejected_beside(bundles: Sequence[Bundle], output: str) -> str | None:
+    """Write the rows left out of a single output file. Gives their file, if there are any."""
+    rejected = rejected_beside(output)
+    if any(bundles):
+        save_rejected(bundles, rejected)
+        return rejected
+    files, path = locate(rejected)
+    if files.exists(path):  # it was about the file that has just been replaced
+        files.rm_file(path)
+    return None

@@ -1,1 +1,0 @@
-"""One scheduled run: update the catalog, analyse it, and say what changed."""

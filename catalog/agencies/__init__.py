@@ -1,0 +1,1 @@
+"""Agencies' web services: HTTP, FDSN event services, and the local mirror of one."""

@@ -1,0 +1,179 @@
+"""What a fetch has got so far, kept in a hidden folder beside its output.
+
+The folder holds `format.json` and one Parquet file for each window, named by a hash of the query
+and a serial number. Each appears whole, so there is no other record to keep in step with them.
+"""
+
+import contextlib
+import hashlib
+import json
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import msgspec
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from fsspec.implementations.local import LocalFileSystem
+
+from quaketree.catalog.storage.interrupts import uninterrupted
+from quaketree.catalog.storage.paths import locate, url_of
+from quaketree.schemas.errors import OutputError
+from quaketree.schemas.options.selection import Selection
+from quaketree.schemas.tables import FETCHED, UNREADABLE
+
+from .services import Service
+from .windows import Window
+
+if sys.platform != "win32":
+    import fcntl
+
+FORMAT_VERSION = 1
+
+_MARKER, _LOCK, _LABEL_KEY = "format.json", "lock", b"quaketree"
+
+
+class _Marker(msgspec.Struct):
+    format_version: int
+
+
+class Label(msgspec.Struct):
+    start_us: int
+    end_us: int
+    made_us: int
+    #: The earliest origin time in the part, if it has any.
+    first_us: int | None
+    #: The part tells what changed while the others were fetched.
+    is_changes: bool
+    rejected: list[dict[str, str | None]]
+
+
+class Part(NamedTuple):
+    path: str
+    label: Label
+
+    @property
+    def rejected(self) -> pa.Table:
+        return pa.Table.from_pylist(self.label.rejected, UNREADABLE)
+
+
+class Parts:
+    """The parts of one query, in the order in which they were fetched."""
+
+    def __init__(self, files: Any, folder: str, query: str) -> None:
+        self._files, self._folder, self._query = files, folder, query
+        self.kept: list[Part] = []
+        # Changes are asked for anew, and so is all that follows a damaged part.
+        while (part := self._found(len(self.kept))) and not part.label.is_changes:
+            self.kept.append(part)
+        paths = {part.path for part in self.kept}
+        others = [path for path in _parts_in(files, folder) if path not in paths]
+        self.has_other_query = any(query not in path for path in others)
+        for path in others:
+            if query in path:
+                files.rm_file(path)
+
+    def add(self, window: Window, is_changes: bool = False) -> None:
+        first_us = pc.min(window.events["time"]).value
+        label = Label(*window[:3], first_us, is_changes, window.rejected.to_pylist())
+        events = window.events.replace_schema_metadata({_LABEL_KEY: msgspec.json.encode(label)})
+        content = pa.BufferOutputStream()
+        pq.write_table(events, content, compression="zstd", write_page_checksum=True)
+        part = Part(self._path(len(self.kept)), label)
+        _put(self._files, part.path, content.getvalue().to_pybytes())
+        self.kept.append(part)
+
+    def read(self, part: Part, columns: list[str] | None = None) -> pa.Table:
+        events = self._open(part.path).read(columns)
+        return events.cast(pa.schema(map(FETCHED.field, events.column_names)))
+
+    @contextlib.contextmanager
+    def draft_of(self, output: str) -> Iterator[str]:
+        """Where to write the output first, so that a kill leaves nothing outside the folder."""
+        draft = f"{self._folder}/output{'.gz' if output.lower().endswith('.gz') else ''}"
+        yield url_of(self._files, draft)
+        self._files.mv(draft, locate(output)[1])
+
+    def _path(self, number: int) -> str:
+        return f"{self._folder}/{self._query}-{number:06}.parquet"
+
+    def _open(self, path: str) -> pq.ParquetFile:
+        content = pa.BufferReader(self._files.cat_file(path))
+        return pq.ParquetFile(content, page_checksum_verification=True)
+
+    def _found(self, number: int) -> Part | None:
+        try:
+            metadata = self._open(self._path(number)).read().schema.metadata or {}
+            return Part(self._path(number), msgspec.json.decode(metadata[_LABEL_KEY], type=Label))
+        except (OSError, KeyError, ValueError, pa.ArrowException, msgspec.DecodeError):
+            return None
+
+
+@contextlib.contextmanager
+def parts_beside(output: str, service: Service, selection: Selection) -> Iterator[Parts]:
+    """The parts for an output. They are deleted if the block ends well, and only then."""
+    files, path = locate(output)
+    parent, _, name = path.rpartition("/")
+    folder = f"{parent}/.{name}.fetch"
+    files.makedirs(folder, exist_ok=True)
+    with _locked(files, folder, output):
+        _check_format(files, folder)
+        is_done = False
+        try:
+            yield Parts(files, folder, _query_hash(service, selection))
+            is_done = True
+        finally:
+            if is_done or not _parts_in(files, folder):
+                with uninterrupted():
+                    files.rm(folder, recursive=True)
+
+
+def _query_hash(service: Service, selection: Selection) -> str:
+    # Events of every type are kept in the parts.
+    limits = {name: value for name, value in asdict(selection).items() if name != "all_types"}
+    query = json.dumps([service.name, service.url, limits], sort_keys=True)
+    return hashlib.sha256(query.encode()).hexdigest()[:16]
+
+
+def _parts_in(files: Any, folder: str) -> list[str]:
+    files.invalidate_cache()
+    return [path for path in files.ls(folder, detail=False) if path.endswith(".parquet")]
+
+
+def _check_format(files: Any, folder: str) -> None:
+    marker = f"{folder}/{_MARKER}"
+    if not files.exists(marker):
+        _put(files, marker, msgspec.json.encode(_Marker(FORMAT_VERSION)))
+    try:
+        version = msgspec.json.decode(files.cat_file(marker), type=_Marker).format_version
+    except msgspec.DecodeError:
+        raise OutputError(f"{marker} is damaged. Delete its folder to start again") from None
+    if version > FORMAT_VERSION:
+        raise OutputError(
+            f"{folder} holds an unfinished fetch in format {version}, and this Quaketree reads "
+            f"only up to {FORMAT_VERSION}. Upgrade Quaketree, or delete that folder to start again"
+        )
+
+
+def _put(files: Any, path: str, content: bytes) -> None:
+    files.pipe_file(f"{path}.partial", content)
+    files.mv(f"{path}.partial", path)
+
+
+@contextlib.contextmanager
+def _locked(files: Any, folder: str, output: str) -> Iterator[None]:
+    if sys.platform == "win32" or not isinstance(files, LocalFileSystem):
+        yield
+        return
+    with open(f"{folder}/{_LOCK}", "w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise OutputError(
+                f"another fetch is writing {output}. Wait for it, or choose another output"
+            ) from None
+        except OSError:  # Some network file systems have no locks.
+            pass
+        yield

@@ -1,0 +1,164 @@
+"""A whole fetch: from a service and a selection to one file."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import timedelta
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from quaketree.catalog.agencies.http import ServiceError, ServiceUnavailableError, WebClient
+from quaketree.catalog.storage.catalog_file import check_destination, write_events
+from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.monitor import Monitor
+from quaketree.schemas.options.selection import Selection
+from quaketree.schemas.units import DAY_US, SECOND_US, format_time, parse_duration
+
+from .capabilities import sounded
+from .checkpoint import Parts, parts_beside
+from .merging import Merger
+from .selection import selected
+from .services import Service
+from .spans import EDGE_US, PUBLICATION_LAG_US, CrowdedSecondError
+from .windows import OPEN_END_US, OPEN_START_US, windows
+
+_EXAMPLES = 3
+
+
+class Fetched(NamedTuple):
+    events: int
+    #: Selected but for their type.
+    not_earthquakes: int
+    warnings: list[str]
+
+
+def fetch_to_file(
+    service: Service,
+    selection: Selection,
+    output: str | os.PathLike[str],
+    output_format: str | None,
+    request_spacing: str | timedelta,
+    monitor: Monitor,
+    *,
+    resumes: bool = True,
+) -> Fetched:
+    """Write the selected events. `resumes` is false if the caller will discard the parts."""
+    output = os.fspath(output)
+    output_format = check_destination(output, output_format)
+    spacing_s = _spacing_s(request_spacing)
+    with parts_beside(output, service, selection) as parts:
+        try:
+            with WebClient(monitor, spacing_s=spacing_s) as web:
+                _download(web, sounded(web, service, monitor), selection, parts, monitor)
+        except ServiceError as error:
+            advice = _advice(error, is_kept=resumes and bool(parts.kept))
+            raise type(error)(f"{error}. {advice}", error.status, error.body) from None
+        except KeyboardInterrupt:
+            if resumes and parts.kept:
+                monitor.note("Stopped. The same command will go on from here.")
+            raise
+        with monitor.step("Writing"), parts.draft_of(output) as draft:
+            merger, tally = Merger(parts), Counter[str]()
+            count = write_events(_rows(merger, selection, tally), draft, format=output_format)
+        warnings = list(_warnings(count, tally, merger.rejected(), selection))
+    return Fetched(count, tally["any_type"] - count, warnings)
+
+
+def _spacing_s(request_spacing: str | timedelta) -> float:
+    spacing_us = parse_duration(request_spacing, "request_spacing")
+    if not 0 <= spacing_us <= DAY_US:
+        raise ParameterError(f"request_spacing must be from 0s to 1d; got {request_spacing!r}")
+    return spacing_us / SECOND_US
+
+
+def _download(
+    web: WebClient, service: Service, selection: Selection, parts: Parts, monitor: Monitor
+) -> None:
+    is_resumed = bool(parts.kept)
+    if is_resumed:
+        began = format_time(parts.kept[0].label.made_us)
+        monitor.note(f"Going on with the fetch that began at {began}.")
+    elif parts.has_other_query:
+        monitor.note("Starting afresh: the unfinished fetch to this file was for another query.")
+    if selection.start is None and not is_resumed:
+        monitor.note("No start was given, so the catalog is fetched from its beginning.")
+    if (rest := _rest(selection, parts)) is not None:
+        for window in windows(web, service, rest, monitor=monitor):
+            parts.add(window)
+
+    # The parts were made at different moments. What changed since the first brings them level.
+    if service.has_updated_after and (is_resumed or len(parts.kept) > 1):
+        after_us = min(part.label.made_us for part in parts.kept) - PUBLICATION_LAG_US
+        around = _around(selection)
+        for window in windows(web, service, around, updated_after_us=after_us, monitor=monitor):
+            parts.add(window, is_changes=True)
+
+
+def _rest(selection: Selection, parts: Parts) -> Selection | None:
+    if not parts.kept:
+        return selection
+    reached_us = parts.kept[-1].label.end_us
+    if reached_us >= (OPEN_END_US if selection.end_us is None else selection.end_us):
+        return None
+    start_us = max(reached_us - EDGE_US, parts.kept[0].label.start_us)
+    return replace(selection, start=format_time(start_us))
+
+
+def _around(selection: Selection) -> Selection:
+    """Wide enough to show the revisions that take an event out of the selection."""
+    start, end = (
+        None
+        if time_us is None
+        else format_time(min(max(time_us + by_us, OPEN_START_US), OPEN_END_US))
+        for time_us, by_us in ((selection.start_us, -DAY_US), (selection.end_us, DAY_US))
+    )
+    return Selection(start=start, end=end)
+
+
+def _advice(error: ServiceError, is_kept: bool) -> str:
+    if isinstance(error, CrowdedSecondError):
+        return "Narrow the selection, or leave out that moment"
+    if isinstance(error, ServiceUnavailableError):
+        if is_kept:
+            return "What was fetched is kept: run the same again, later, to go on from there"
+        return "Check the address and the network, or try again later"
+    if error.status in (401, 403):
+        return "Check the password or key in the URL, or ask the agency for access"
+    if error.status == 400:
+        return (
+            "Check the selection and any parameters in the URL, and try a later start. "
+            "If the service is not an agency's or its mirror, give its URL without a name"
+        )
+    return "Check that this is the address of an FDSN event service"
+
+
+def _rows(merger: Merger, selection: Selection, tally: Counter[str]) -> Iterator[pa.Table]:
+    for events in merger.events():
+        events = selected(events, replace(selection, all_types=True))
+        tally["any_type"] += len(events)
+        tally["typed"] += len(events) - events["type"].null_count
+        events = selected(events, selection).drop_columns("deleted")
+        # As text, which every format can hold and the readers understand.
+        aliases = pc.binary_join(events["aliases"], ",")
+        at = events.schema.get_field_index("aliases")
+        yield events.set_column(at, "aliases", pc.if_else(pc.equal(aliases, ""), None, aliases))
+
+
+def _warnings(
+    count: int, tally: Counter[str], rejected: pa.Table, selection: Selection
+) -> Iterator[str]:
+    if len(rejected):
+        examples = (
+            f"{row['id'] or 'no id'} ({row['reason']})" for row in rejected[:_EXAMPLES].to_pylist()
+        )
+        yield (
+            f"Rows from the service that could not be read, and are left out: {len(rejected):,}. "
+            f"They include {'; '.join(examples)}."
+        )
+    if not count:
+        yield "The service has no events for this selection."
+    elif not (tally["typed"] or selection.all_types):
+        yield "The service tells no event types, so any blasts are among the events."

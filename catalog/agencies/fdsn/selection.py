@@ -1,0 +1,60 @@
+"""A selection, loosely for the service and then exactly for what it sent."""
+
+import pyarrow as pa
+
+from quaketree.catalog.arrays import flags
+from quaketree.catalog.clean.selection import outside
+from quaketree.catalog.parse.event_types import Kind, kind_of, where_named
+from quaketree.schemas.options.selection import Selection
+
+from .services import Service
+
+# Some services have strict bounds, and some compare values that they then print rounded.
+_MAGNITUDE_SLACK, _DEPTH_SLACK_KM, _POSITION_SLACK_DEGREES = 0.06, 1, 0.01
+
+
+def loose_parameters(service: Service, selection: Selection) -> dict[str, str]:
+    """Parameters, other than times, that match every selected event and few others."""
+    bounds = {}
+    if selection.min_magnitude is not None:
+        bounds["minmagnitude"] = selection.min_magnitude - _MAGNITUDE_SLACK
+    if selection.max_depth is not None:
+        bounds["maxdepth"] = selection.max_depth + _DEPTH_SLACK_KM
+    if selection.bbox is not None:
+        west, south, east, north = map(float, selection.bbox)
+        bounds["minlatitude"] = max(south - _POSITION_SLACK_DEGREES, -90)
+        bounds["maxlatitude"] = min(north + _POSITION_SLACK_DEGREES, 90)
+        if longitudes := _longitudes(service, west, east):
+            bounds["minlongitude"], bounds["maxlongitude"] = longitudes
+    return {name: f"{value:.4f}".rstrip("0").rstrip(".") for name, value in bounds.items()}
+
+
+def _longitudes(service: Service, west: float, east: float) -> tuple[float, float] | None:
+    """None where the service cannot be told, so that the whole band of latitudes is fetched."""
+    east += (360 if west > east else 0) + _POSITION_SLACK_DEGREES
+    west -= _POSITION_SLACK_DEGREES
+    if east - west >= 360:
+        return None
+    if west <= -180:
+        west, east = west + 360, east + 360
+    crosses_180, crosses_0 = east >= 180, west <= 0 <= east or east >= 360
+    if service.longitudes == "continued":
+        return (west, east) if east <= 360 else (west - 360, east - 360)
+    if service.longitudes == "eastward" and not crosses_0:
+        return west, east - 360 * (east > 180)
+    if crosses_180 or (crosses_0 and service.longitudes != "signed"):
+        return None
+    return west, east
+
+
+def selected(events: pa.Table, selection: Selection) -> pa.Table:
+    """The rows of a `FETCHED` table that are not deleted and meet every limit of the selection."""
+    events = events.filter(~flags(events["deleted"]))
+    is_out = outside(events, selection)
+    for name, limit in (("magnitude", selection.min_magnitude), ("depth", selection.max_depth)):
+        if limit is not None:
+            is_out |= flags(events[name].is_null())
+    if not selection.all_types:
+        types = events["type"].combine_chunks()
+        is_out |= where_named(types, lambda name: kind_of(name) == Kind.OTHER)
+    return events.filter(~is_out)

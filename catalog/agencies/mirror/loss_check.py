@@ -1,0 +1,67 @@
+"""Telling a service that has lost its data from one that has deleted some events."""
+
+from collections.abc import Callable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from quaketree.catalog.agencies.fdsn.selection import selected
+from quaketree.schemas.errors import DoubtfulAnswerError
+from quaketree.schemas.options.mirror import CopySettings
+from quaketree.schemas.units import format_time
+
+from .snapshots import Snapshot
+from .spans import Span
+
+#: Fewer missing events than this raise no doubt, unless the service sends none at all.
+FEW_EVENTS = 10
+
+
+class Doubt:
+    """Weighs one reading against what the copy holds: each window, and then all of them.
+
+    Events are counted and not matched, so that an agency may renumber its whole catalog.
+    """
+
+    def __init__(
+        self, name: str, settings: CopySettings, changed_ids: Callable[[], pa.Array]
+    ) -> None:
+        """`changed_ids` asks the service which events it admits to having changed."""
+        self._name, self._settings, self._changed_ids = name, settings, changed_ids
+        self._held = self._sent = self._excused = 0
+
+    def weigh(self, copy: Snapshot, span: Span, sent: pa.Table) -> None:
+        parts, chunks = copy.spanning(span), []
+        for part in parts:
+            rows = copy.read(part)
+            rows = rows.append_column("deleted", pa.repeat(False, len(rows)))
+            chunks += selected(rows.filter(span.covers(rows)), self._settings.selection)[
+                "id"
+            ].chunks
+        ids, excused = pa.chunked_array(chunks, pa.string()), 0
+        if self._is_too_many(len(ids) - len(sent), len(ids), least=1):
+            absent = ids.filter(pc.invert(pc.is_in(ids, sent["id"].combine_chunks())))
+            excused = len(absent.filter(pc.is_in(absent, self._changed_ids())))
+        if self._is_too_many(len(ids) - len(sent) - excused, len(ids), FEW_EVENTS):
+            first_us = max(span.start_us, parts[0].first_us)
+            last_us = min(span.end_us, parts[-1].last_us)
+            where = f" from {format_time(first_us)[:10]} to {format_time(last_us)[:10]}"
+            raise self._refusal(len(sent), len(ids), where)
+        self._held += len(ids)
+        self._sent += len(sent)
+        self._excused += excused
+
+    def weigh_all(self) -> None:
+        missing = self._held - self._sent - self._excused
+        if self._is_too_many(missing, self._held, FEW_EVENTS if self._sent else 1):
+            raise self._refusal(self._sent, self._held, "")
+
+    def _is_too_many(self, missing: int, held: int, least: int) -> bool:
+        return missing >= least and missing > self._settings.max_missing_share * held
+
+    def _refusal(self, sent: int, held: int, where: str) -> DoubtfulAnswerError:
+        return DoubtfulAnswerError(
+            f"{self._name} sent {sent:,} events{where} where the copy has {held:,}. The service "
+            "may be failing, so the copy is left as it was. If the agency did remove them, "
+            "set max_missing_share = 1 for one run"
+        )

@@ -1,0 +1,94 @@
+"""`copy.json`: what a snapshot holds, and how far it has followed the service."""
+
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from quaketree.schemas.errors import CopyError
+from quaketree.schemas.version import VERSION
+
+FORMAT_VERSION = 1
+KIND = "copy"
+
+
+class Source(msgspec.Struct, frozen=True):
+    """What was copied. If any of it changes, everything is read again."""
+
+    service: str
+    #: Without its password and query, which may be secret.
+    url: str
+    #: A digest of that query, which may also choose among the service's catalogs.
+    url_query: str
+    selection: dict[str, Any]
+
+
+class Part(msgspec.Struct, frozen=True):
+    """A Parquet file of events. Parts are in order of time, and no two share a moment."""
+
+    name: str
+    first_us: int
+    last_us: int
+    events: int
+    bytes: int
+
+
+class Download(msgspec.Struct, frozen=True):
+    """A reading of the whole catalog that has not ended."""
+
+    began_us: int
+    #: The origin time that it has reached.
+    reached_us: int
+
+
+class Manifest(msgspec.Struct, frozen=True, kw_only=True):
+    """Times other than those of origins are by the service's clock."""
+
+    kind: str = KIND
+    format_version: int = FORMAT_VERSION
+    quaketree_version: str = VERSION
+    source: Source
+    #: Later changes may be missing. None until everything has been read from this source.
+    as_of_us: int | None = None
+    #: When the last whole reading began.
+    all_read_us: int = 0
+    #: The next query for changes goes back to here. It is the newest change that was told.
+    changes_read_us: int = 0
+    download: Download | None = None
+    parts: tuple[Part, ...] = ()
+
+    def encoded(self) -> bytes:
+        return msgspec.json.format(msgspec.json.encode(self)) + b"\n"
+
+
+class DamagedCopyError(CopyError):
+    def __init__(self, path: Path, problem: str) -> None:
+        super().__init__(
+            f"the copy of the catalog is damaged: {path} {problem}. Restore the copy's folder "
+            "from a backup, or delete it to download the catalog again"
+        )
+
+
+class _Stamp(msgspec.Struct):
+    """The fields that every format has."""
+
+    kind: str
+    format_version: int
+    quaketree_version: str
+
+
+def read_manifest(path: Path) -> Manifest:
+    try:
+        text = path.read_bytes()
+        stamp = msgspec.json.decode(text, type=_Stamp)
+        if stamp.format_version > FORMAT_VERSION:
+            raise CopyError(
+                f"{path} was written by Quaketree {stamp.quaketree_version} in format "
+                f"{stamp.format_version}, but this release reads formats up to {FORMAT_VERSION}. "
+                "Upgrade Quaketree."
+            )
+        return msgspec.json.decode(text, type=Manifest)
+    except FileNotFoundError:
+        raise DamagedCopyError(path, "is missing") from None
+    except msgspec.DecodeError as error:
+        raise DamagedCopyError(path, f"cannot be read ({error})") from None

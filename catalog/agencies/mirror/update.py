@@ -1,0 +1,157 @@
+"""Checking a copy, and bringing it up to date."""
+
+import dataclasses
+import hashlib
+import os
+from pathlib import Path
+from typing import Any
+
+import httpx
+import pyarrow as pa
+
+from quaketree.catalog.agencies.fdsn.capabilities import sounded
+from quaketree.catalog.agencies.fdsn.services import PRESETS, Service
+from quaketree.catalog.agencies.http import WebClient, shown
+from quaketree.schemas.errors import CopyError, QuaketreeError
+from quaketree.schemas.monitor import Monitor
+from quaketree.schemas.options.mirror import CopySettings
+from quaketree.schemas.units import format_time
+
+from .differences import differences
+from .manifest import Source
+from .next_snapshot import Draft
+from .snapshots import CURRENT, NO_EVENTS, PARTS, REJECTED_FILE, Snapshot, current_snapshot
+from .synchronise import Follower
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Copy:
+    """A copy as an update left it."""
+
+    #: The catalog, as Parquet files in order of time. They last until the next update.
+    files: list[str]
+    events: int
+    #: By the service's clock. What changed after this may be missing.
+    as_of_us: int
+    #: `former_id` and `id`, from every update so far. No event has a former id as its own.
+    renames: pa.Table
+    added: int
+    revised: int
+    #: Events that took another id or were merged into another. They are not added or removed.
+    renamed: int
+    removed: int
+    #: All the rows that could not be used, and not only this update's.
+    rejected: int
+    #: Whether this update read the whole catalog.
+    read_all: bool
+    #: The monitor has heard them too.
+    warnings: tuple[str, ...]
+
+    @property
+    def as_of(self) -> str:
+        return format_time(self.as_of_us)
+
+    def record(self) -> dict[str, Any]:
+        """For JSON."""
+        names = ("as_of", "events", "added", "revised", "renamed", "removed", "rejected")
+        counts = {name: getattr(self, name) for name in names}
+        return counts | {"read_all": self.read_all, "warnings": list(self.warnings)}
+
+
+def check_copy(folder: str | os.PathLike[str], settings: CopySettings) -> None:
+    """Raise what `update_copy` would before its first request. Nothing is written."""
+    _checked(_local(folder), Service.of(settings.service, settings.url))
+
+
+def update_copy(
+    folder: str | os.PathLike[str], settings: CopySettings, monitor: Monitor | None = None
+) -> Copy:
+    """Make the copy, or update it in one step. The caller keeps other updates out meanwhile."""
+    path, service = _local(folder), Service.of(settings.service, settings.url)
+    current = _checked(path, service)
+    try:
+        return _updated(path, current, service, settings, monitor or Monitor())
+    except OSError as error:
+        raise QuaketreeError(
+            f"cannot update the copy in {path}: {error}. "
+            "The copy is whole, and the next run will carry on"
+        ) from None
+
+
+def _updated(
+    path: Path, current: Snapshot | None, service: Service, settings: CopySettings, monitor: Monitor
+) -> Copy:
+    warnings: list[str] = []
+
+    def warn(message: str) -> None:
+        warnings.append(message)
+        monitor.warn(message)
+
+    source = _source(service, settings)
+    if current and (old := current.manifest.source) != source:
+        changed = [name for name, now in source.selection.items() if old.selection.get(name) != now]
+        what = ", ".join(changed) or "service address"
+        warn(f"The copy was made with another {what}, so the whole catalog is read again")
+    draft = Draft.after(path, current, source)
+    with WebClient(monitor, spacing_s=settings.request_spacing_s) as web:
+        follower = Follower(draft, web, sounded(web, service, monitor), settings, monitor, warn)
+        follower.catch_up()
+
+    rejected = draft.rejected().to_pylist()
+    known = {tuple(row.values()) for row in current.rejected().to_pylist()} if current else set()
+    if new := [row for row in rejected if tuple(row.values()) not in known]:
+        warn(
+            f"{service.name} sent {len(new):,} more unusable row{'s' * (len(new) > 1)}, such as "
+            f"{new[0]['id'] or 'one with no id'}: {new[0]['reason']}. "
+            f"See {path / CURRENT / REJECTED_FILE}"
+        )
+    if not draft.events:
+        warn(f"{service.name} has no events in this selection")
+    with monitor.step("Saving the copy"):
+        found = differences(current, draft)
+        draft.publish(found.renames)
+    assert draft.manifest.as_of_us is not None
+    names = [part.name for part in draft.parts] or [NO_EVENTS]
+    return Copy(
+        files=[str(draft.folder / PARTS / name) for name in names],
+        events=draft.events,
+        as_of_us=draft.manifest.as_of_us,
+        rejected=len(rejected),
+        read_all=follower.has_read_all,
+        warnings=tuple(warnings),
+        **found._asdict(),
+    )
+
+
+def _local(folder: str | os.PathLike[str]) -> Path:
+    if not (name := os.fspath(folder)) or "://" in name:
+        raise CopyError(f"the copy of a catalog must be a folder on a mounted disk; got {name!r}")
+    return Path(name).expanduser().absolute()
+
+
+def _checked(path: Path, service: Service) -> Snapshot | None:
+    try:
+        current = current_snapshot(path)
+        nearest = next(each for each in (path, *path.parents) if each.exists())
+    except OSError as error:
+        raise CopyError(f"cannot look into {path}: {error.strerror or error}") from None
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise CopyError(f"cannot keep a copy in {path}: {nearest} is not a writable folder")
+    agency = current.manifest.source.service if current else service.name
+    if agency != service.name and {agency, service.name} <= PRESETS.keys():
+        raise CopyError(
+            f"{path} is a copy of the catalog of {agency}, not of {service.name}. "
+            "Choose another folder, or delete this one to download the other catalog"
+        )
+    return current
+
+
+def _source(service: Service, settings: CopySettings) -> Source:
+    query = httpx.URL(service.url).query
+    selection = dataclasses.asdict(settings.selection)
+    return Source(
+        service=service.name,
+        url=shown(service.url),
+        url_query=hashlib.sha256(query).hexdigest()[:16] if query else "",
+        selection=selection | {"bbox": selection["bbox"] and list(selection["bbox"])},
+    )

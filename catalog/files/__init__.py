@@ -1,0 +1,1 @@
+"""The bytes and text of one file: compression, encodings and limits on size."""

@@ -1,0 +1,49 @@
+"""Rows on their way from a file to a catalog, with an account of those left behind."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from quaketree.catalog.quality.statistics import Tally
+from quaketree.schemas.tables import EVENTS
+
+#: The rows of `rejected.csv`. Where a format has no lines, `line` is the number of the row.
+REJECTED = pa.schema([("file", pa.string()), ("line", pa.int64()), ("reason", pa.string())])
+NONE_REJECTED = REJECTED.empty_table()
+
+# Columns that rows have only until they are settled. No carried name starts with a space.
+KEY, UPDATED, KIND, FILE, LINE = " key", " updated", " kind", " file", " line"
+_WORKING = [
+    (KEY, pa.int64()),  # a hash of the id
+    (UPDATED, pa.int64()),  # null where the file does not say
+    (KIND, pa.int8()),
+    # These two are null unless the row lacks a value, for which it may yet be rejected.
+    (FILE, pa.string()),
+    (LINE, pa.int64()),
+]
+WORKING_NAMES = [name for name, _ in _WORKING]
+
+
+def row_schema(carry: Sequence[str]) -> pa.Schema:
+    """The layout of rows that are read but not yet settled."""
+    return pa.schema([*EVENTS, *((name, pa.string()) for name in carry), *_WORKING])
+
+
+@dataclass(frozen=True)
+class Batch:
+    rows: pa.Table
+    rejected: pa.Table
+    tally: Tally
+
+    @classmethod
+    def joined(cls, batches: Iterable["Batch"]) -> "Batch":
+        """One or more batches as one, without a copy."""
+        parts = list(batches)
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            pa.concat_tables(part.rows for part in parts),
+            pa.concat_tables(part.rejected for part in parts),
+            Tally.total(part.tally for part in parts),
+        )

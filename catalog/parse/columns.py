@@ -1,0 +1,314 @@
+"""Which column of a table holds which field, judged by its name."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.options.reading import ReadOptions
+from quaketree.schemas.tables import EVENTS
+
+_OF = (
+    "(?:origin|event|ev|eq|source|preferred|pref|hypo|hypocent(?:er|re)|epi|epicent(?:er|re|ral))?"
+)
+_DEGREES = "(?:in)?(?:deg|degrees?|decimaldegrees|dd|wgs84)?"
+_LATITUDE = "(?:latitude|lat|latit|latitud|latitudine|breite|enlem|lintang|широта|纬度|緯度)"
+_LONGITUDE = (
+    "(?:longitude|long?|lng|longtitude|longitud|longitudine|lange|boylam|bujur|долгота|经度|経度)"
+)
+_DEPTH = (
+    "(?:depth|dep|profundidad|profundidade|profondita|profondeur|tiefe|derinlik|kedalaman"
+    "|глубина|深度|深さ)"
+)
+_MAGNITUDE = "(?:magnitude|mag|magn|magnitud|magnitudo|buyukluk|магнитуда|震级m?)"
+_SCALE = "(?:m[wlbsdcj]|mww|mlv|mjma|mblg)"
+_UTC = "(?:in)?(?:utc|gmt|ut|z|iso|iso8601)"
+_ZONE = "(?:(?:utc|gmt)\\d{1,4}|local|lt|[a-z]{1,3}[sd]t|[a-z]+time|cet|eet|wi[bt]a?|tsi?|msk)"
+_COUNT = "(?:in)?(?P<unit>s|sec|seconds|ms|millis|milliseconds|us|ns)?"
+_STAMP = (
+    f"{_OF}(?:datetime|dateandtime|timestamp|timestring|isotime)|origintime|eventtime|otime"
+    "|tempoorigine"
+)
+_TIME = "time|hora|heure|zeit|uhrzeit|saat|oluszaman[iı]|ora|ot|jam|(?:地震の)?発生時刻|发震时刻"
+_DATE = f"{_OF}date|fecha|datum|tarih|olustarihi|tanggal|tgl|(?:地震の)?発生日"
+_LAYOUT = "(?:[ymd]{6,8})?t?(?:hhmm(?:ss+)?)?"
+
+#: The names of each field, as patterns of `plain` names. An earlier pattern beats a later one;
+#: two columns that fit the same pattern compete.
+_NAMES = {
+    "id": ["id|eventid|evid|publicid|unid|eqid|quakeid|idevent", "cuspid|eventno|eventname"],
+    "time": [
+        f"(?:{_STAMP}){_UTC}|utc(?:datetime)?",
+        f"(?:{_TIME}){_UTC}|utctime",
+        f"(?:{_STAMP}){_LAYOUT}",
+        f"(?:{_TIME}){_LAYOUT}|hhmm(?:ss+)?|hrmn",
+        f"(?:{_STAMP}|time|(?:time)?(?:epoch|unix)(?:time|timestamp)?){_COUNT}",
+        f"(?:{_STAMP}|{_TIME})(?P<unit>{_ZONE})|(?P<zone>local)(?:date)?time",
+    ],
+    "date": [
+        f"(?:{_DATE}){_UTC}|utcdate",
+        f"(?:{_DATE}){_LAYOUT}|yyyymmdd",
+        f"(?:{_DATE})(?P<unit>{_ZONE})|(?P<zone>local)date",
+    ],
+    "year": [f"{_OF}(?:year|yr|yyyy|yy)|ano|anno|jahr"],
+    "decimal_year": ["dec(?:imal)?(?:year|yr)|yeardec(?:imal)?"],
+    "month": [f"{_OF}(?:month|mon|mo)|mes|monat"],
+    "day": [f"{_OF}(?:day|dy|dd|da)|dia|tag"],
+    "day_of_year": ["dayofyear|doy|jday|julianday|julday"],
+    "hour": [f"{_OF}(?:hours?|hr|hh|ho)(?:{_UTC})?|stunde", f"hour(?P<unit>{_ZONE})"],
+    "minute": [f"{_OF}(?:minutes?|min|mi|mn)"],
+    "second": [f"{_OF}(?:seconds?|secs?|ss+|se|sc)|sekunde"],
+    "millisecond": ["milliseconds?|msec"],
+    "microsecond": ["microseconds?|usec"],
+    "half_day": ["ampm"],
+    "time_zone": ["timezone|utcoffset"],
+    "latitude": [
+        f"{_LATITUDE}{_DEGREES}(?P<unit>n|s|north|south|ns)?",
+        f"{_OF}{_LATITUDE}{_DEGREES}|evla",
+    ],
+    "longitude": [
+        f"{_LONGITUDE}{_DEGREES}(?P<unit>e|w|east|west|ew)?",
+        f"{_OF}{_LONGITUDE}{_DEGREES}|evlo",
+    ],
+    "latitude_minutes": [f"{_LATITUDE}min(?:utes?)?"],
+    "longitude_minutes": [f"{_LONGITUDE}min(?:utes?)?"],
+    "latitude_seconds": [f"{_LATITUDE}sec(?:onds?)?"],
+    "longitude_seconds": [f"{_LONGITUDE}sec(?:onds?)?"],
+    "latitude_side": [f"ns|{_LATITUDE}(?:dir|direction|hem|hemisphere)"],
+    "longitude_side": [f"ew|{_LONGITUDE}(?:dir|direction|hem|hemisphere)"],
+    "depth": [
+        f"{_DEPTH}(?:in)?(?:km|千米|kilomet(?:er|re)s?|(?P<unit>m|met(?:er|re)s?))?(?:bsl)?",
+        f"(?:{_OF}|focal){_DEPTH}(?:km|(?P<unit>m))?|evdp|profkm|derkm",
+        "depthofhypocent(?:er|re)(?:km)?(?:reltomsl)?",
+    ],
+    "magnitude": [
+        f"{_OF}{_MAGNITUDE}(?:value)?",
+        "x?m",
+        f"{_SCALE}|{_MAGNITUDE}{_SCALE}|{_SCALE}{_MAGNITUDE}|(?:local|moment){_MAGNITUDE}",
+    ],
+    "magnitude_type": [f"{_MAGNITUDE}type|mtype"],
+    "type": ["eventtype|evtype|etype", "type|et|tip"],
+    "status": ["status", "evaluationstatus"],
+    "catalog_id": ["catalogid"],
+    "deleted": ["deleted"],
+    "aliases": ["aliases|ids"],
+    "updated": [f"(?:updated(?:at)?|lastupdated?|updatetime|modificationtime|modified)(?:{_UTC})?"],
+    "place": [
+        "place",
+        "eventlocationname|locationname|flynnregion|region(?:name)?|location|locality",
+    ],
+}
+_PATTERNS = {field: [re.compile(name) for name in names] for field, names in _NAMES.items()}
+
+#: Where columns compete for these, the events are in doubt. For other fields the first is taken.
+_VITAL = ("time", "date", "latitude", "longitude", "depth", "magnitude")
+_ABOUT_THE_ROW = ("magnitude_type", "type", "status", "deleted", "aliases", "updated", "place")
+
+#: Short names that mean a part of the time only after the part before it.
+_IN_SEQUENCE = {
+    "month": ("year", {"m", "mm", "mn"}),
+    "day": ("month", {"d"}),
+    "hour": ("day", {"h"}),
+    "minute": ("hour", {"m", "mm"}),
+    "second": ("minute", {"s"}),
+    "millisecond": ("second", {"ms"}),
+}
+#: The same for what follows a coordinate. A hemisphere often stands under a merged heading.
+_AFTER_COORDINATE = {
+    "minutes": re.compile(r"min(utes?)?\d?"),
+    "seconds": re.compile(r"sec(onds?)?\d?"),
+    "side": re.compile(r"(unnamed\d+|hem|hemisphere|dir|direction|(lat|long?)[a-z]*(ns|ew))?\d?"),
+}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What was found among the names of a table."""
+
+    names: Sequence[str]
+    #: The position of each field that has a column.
+    fields: dict[str, int]
+    #: The position of each carried name that has one.
+    carried: dict[str, int]
+
+    @property
+    def positions(self) -> list[int]:
+        """The columns that must be read."""
+        fields = (position for field, position in self.fields.items() if field != "place")
+        return sorted({*fields, *self.carried.values()})
+
+    def name(self, field: str) -> str:
+        return self.names[self.fields[field]] if field in self.fields else ""
+
+    def unit(self, field: str) -> str | None:
+        """The unit, hemisphere or time zone in the name of a field's column."""
+        name = self.name(field)
+        for pattern in _PATTERNS[field]:
+            if match := pattern.fullmatch(plain(name)):
+                return next(filter(None, match.groupdict().values()), None)
+        if field == "depth" and re.search(r"[\W_](m|met(er|re)s?)\W*$", name, re.IGNORECASE):
+            return "m"
+        return None
+
+
+@lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """A name without case, accents, spaces and punctuation.
+
+    >>> plain(" Depth/Km")
+    'depthkm'
+    """
+    letters = unicodedata.normalize("NFKD", name.replace("º", "").replace("Â°", "")).casefold()
+    return "".join(filter(str.isalnum, letters))
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> tuple[str, int] | None:
+    """The field that a name stands for, and the rank of the name among those of the field."""
+    if len(name) > 100:
+        return None
+    for field, patterns in _PATTERNS.items():
+        for rank, pattern in enumerate(patterns):
+            if pattern.fullmatch(plain(name)):
+                return field, rank
+    return None
+
+
+def named_fields(names: Sequence[str], options: ReadOptions) -> set[str]:
+    """The fields that some of the names could stand for."""
+    present = set(map(plain, names))
+    stated = {field for field, name in options.columns.items() if name and plain(name) in present}
+    return stated | {found[0] for found in map(meaning, names) if found}
+
+
+def find_columns(names: Sequence[str], options: ReadOptions, source: str) -> Columns:
+    """Match fields and carried names to columns, or say why it cannot be done."""
+    stated = options.columns
+    fields = {
+        field: position
+        for field, name in stated.items()
+        if name and (position := _position(names, name, source)) is not None
+    }
+    for field, name in stated.items():
+        # Another file of the run may be the one meant, so the usual names still count here.
+        if name and field not in fields and field not in named_fields(names, ReadOptions()):
+            raise CatalogError(
+                f"{source} has no column {name!r} for --column {field}=. {_listed(names)}"
+            )
+
+    candidates = _candidates(names, taken=set(fields.values()))
+    if list(names[: len(EVENTS)]) == EVENTS.names and not stated:
+        # Quaketree's own layout, in which no carried column may overrule the first six.
+        candidates = {field: at for field, at in candidates.items() if field in _ABOUT_THE_ROW}
+        candidates |= {field: [position] for position, field in enumerate(EVENTS.names)}
+    for field, positions in candidates.items():
+        if field in fields or stated.get(field) == "":
+            continue
+        if len(positions) > 1 and field in _VITAL:
+            rivals = [names[position] for position in positions]
+            choice = rivals[0] if rivals.count(rivals[0]) == 1 else f"#{positions[0] + 1}"
+            raise CatalogError(
+                f"{source}: the {field} could be in {' or '.join(map(repr, rivals))}. "
+                f"Choose one, as in --column '{field}={choice}'"
+            )
+        fields[field] = positions[0]
+    _keep_one_clock(fields, stated)
+
+    for field in (*_time_fields(fields), "latitude", "longitude"):
+        if field not in fields:
+            raise CatalogError(
+                f"{source} has no column known to hold the {field}. "
+                f"Name it with --column {field}=NAME. {_listed(names)}"
+            )
+    carried = {name: _carried_position(names, name, fields, source) for name in options.carry}
+    return Columns(names, fields, {name: at for name, at in carried.items() if at is not None})
+
+
+def _candidates(names: Sequence[str], taken: set[int]) -> dict[str, list[int]]:
+    """For each field, the columns with the best of its names."""
+    ranked: dict[str, dict[int, list[int]]] = {}
+    previous = None
+    for position, name in enumerate(names):
+        found = meaning(name)
+        for field, (after, spellings) in _IN_SEQUENCE.items():
+            # Ms after the seconds is a magnitude; ms is not.
+            if previous == after and plain(name) in spellings and name.strip() not in ("Ms", "MS"):
+                found = field, 0
+        if (
+            found == ("month", 0)
+            and plain(name) == "m"
+            and not _starts_with_day(names[position + 1 :])
+        ):
+            found = meaning(name)
+        found = _coordinate_part(previous, name) or found
+        previous = found and found[0]
+        if found and position not in taken:
+            ranked.setdefault(found[0], {}).setdefault(found[1], []).append(position)
+    return {field: ranks[min(ranks)] for field, ranks in ranked.items()}
+
+
+def _coordinate_part(previous: str | None, name: str) -> tuple[str, int] | None:
+    """The field of a column that goes on with the latitude or the longitude before it."""
+    coordinate, _, last_part = (previous or "").partition("_")
+    if coordinate not in ("latitude", "longitude") or last_part == "side":
+        return None
+    for part, pattern in _AFTER_COORDINATE.items():
+        if pattern.fullmatch(plain(name)) and (part != "seconds" or last_part == "minutes"):
+            return f"{coordinate}_{part}", 1
+    return None
+
+
+def _starts_with_day(names: Sequence[str]) -> bool:
+    return bool(names) and (plain(names[0]) == "d" or meaning(names[0]) == ("day", 0))
+
+
+def _keep_one_clock(fields: dict[str, int], stated: dict[str, str]) -> None:
+    """Where a table tells the time in two ways, keep the one that is chosen or finer."""
+    if "time" not in stated and "date" not in stated and stated.keys() & {"hour", "minute"}:
+        fields.pop("time", None)
+    decimal_year = fields.pop("decimal_year", None)
+    has_calendar = "year" in fields and ("month" in fields or "year" in stated)
+    if decimal_year is not None and not has_calendar:
+        fields["year"] = decimal_year
+    if "date" not in stated and stated.keys() & {"month", "day"}:
+        fields.pop("date", None)
+
+
+def _time_fields(fields: dict[str, int]) -> tuple[str, ...]:
+    """The fields that the time needs, given those that were found."""
+    if "time" in fields or "date" in fields:
+        return ()
+    if "month" in fields or ("day" in fields and "year" in fields):
+        return ("year",) if "day_of_year" in fields else ("year", "month", "day")
+    return () if "year" in fields else ("time",)
+
+
+def _position(names: Sequence[str], wanted: str, source: str) -> int | None:
+    if wanted not in names and re.fullmatch(r"#\d{1,5}", wanted):
+        return int(wanted[1:]) - 1 if 1 <= int(wanted[1:]) <= len(names) else None
+    for same in (str.strip, plain):
+        found = [at for at, name in enumerate(names) if same(name) == same(wanted) != ""]
+        if len(found) > 1:
+            raise CatalogError(
+                f"{source} has {len(found)} columns named {wanted!r}. "
+                f"Give its place instead, such as '#{found[0] + 1}'"
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def _carried_position(
+    names: Sequence[str], wanted: str, fields: dict[str, int], source: str
+) -> int | None:
+    position, found = _position(names, wanted, source), meaning(wanted)
+    if position is None and found and found[0] in ("magnitude_type", "type", "place", "updated"):
+        return fields.get(found[0])
+    return position
+
+
+def _listed(names: Sequence[str]) -> str:
+    shown = ", ".join(repr(name[:40]) for name in names[:40])
+    return f"Its columns are {shown}{', …' if len(names) > 40 else ''}"

@@ -1,0 +1,308 @@
+"""From the records of any format to rows with a time, a position and an id."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from quaketree.catalog.arrays import flags, integers, matches, nullable
+from quaketree.catalog.quality.statistics import Note, Tally
+from quaketree.schemas.arrays import Flags, Floats, Ints
+from quaketree.schemas.options.reading import ReadOptions
+from quaketree.schemas.tables import TIME
+
+from .batches import KEY, KIND, NONE_REJECTED, REJECTED, Batch, row_schema
+from .columns import meaning, plain
+from .dates import NO_TIME
+from .event_types import Kind, read_kinds, where_named
+from .ids import content_ids, id_keys, read_ids
+from .records import Records
+from .times import TimeStyle, read_times, read_updates
+from .values import Numbers, as_text, is_text, read_degrees, read_numbers, tidy, trimmed
+
+#: Values that stand for a missing one, as does any magnitude beyond ±LARGEST_MAGNITUDE.
+FILLER_MAGNITUDES, LARGEST_MAGNITUDE = (-9.0, -9.9, -9.99, 9.99), 12
+FILLER_DEPTHS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
+#: The Californian networks write a missing magnitude as 0.00 of one of these types.
+NO_MAGNITUDE_TYPES = frozenset({"unk", "un", "n"})
+
+_TIME_FIELDS = ("date", "time", "year", "month", "day", "day_of_year", "hour", "minute", "second")
+_SCALE = r"^m[a-z]{0,3}[\s=]*|[\s-]*m[a-z]{0,3}$"
+_NEGATIVE_SIDES = {"latitude": r"^\W*(s|south|sur|sud)\W*$", "longitude": r"^\W*(w|west)\W*$"}
+
+
+def read_rows(records: Records, style: TimeStyle, options: ReadOptions) -> Batch:
+    """Understand the records. Each becomes a row or is rejected with a reason."""
+    time_us, notes = read_times(records, style)
+    latitude = _read_coordinate(records, "latitude", "ns", notes)
+    longitude = _read_coordinate(records, "longitude", "ew", notes)
+    depth = _read_depths(records, options, notes)
+    magnitude = _read_magnitudes(records, notes)
+    kinds = read_kinds(records)
+    ids, keys, is_filler = read_ids(records["id"] if "id" in records else pa.nulls(len(records)))
+
+    # A deletion needs only an id. What else it holds may be a placeholder.
+    is_deletion = kinds == Kind.DELETED
+    rejections = _Rejections(records, spared=is_deletion)
+    rejections.check(time_us, latitude, longitude, depth, magnitude, style)
+    is_kept = ~rejections.is_rejected
+    values = [latitude.values, wrapped(longitude.values), depth.values, magnitude.values]
+    if is_deletion.any():
+        is_vague = is_deletion & (
+            (time_us == NO_TIME)
+            | ~((np.abs(values[0]) <= 90) & (np.abs(values[1]) <= 180))
+            | ((values[0] == 0) & (values[1] == 0))
+        )
+        time_us = np.where(is_vague, 0, time_us)
+        values = [np.where(is_vague, np.nan, column) for column in values]
+
+    if ids.null_count:
+        rows = np.flatnonzero(flags(ids.is_null()) & is_kept)
+        made = content_ids(time_us[rows], *(column[rows] for column in values))
+        ids = pc.replace_with_mask(ids, flags(ids.is_null()) & is_kept, made)
+        keys[rows] = id_keys(made)
+        notes["filler_id"] = records.note(is_filler & is_kept)
+
+    table = pa.Table.from_arrays(
+        [
+            ids,
+            pa.array(time_us).view(TIME),
+            *map(nullable, values),
+            *(_carried(records, name) for name in options.carry),
+            pa.array(keys),
+            _updates(records, style),
+            pa.array(kinds),
+            *_places(records, np.isnan(values[2]) | np.isnan(values[3])),
+        ],
+        schema=row_schema(options.carry),
+    )
+    aliases = _alias_rows(records, table, is_kept) if "aliases" in records else None
+    table = table if is_kept.all() else table.filter(is_kept)
+    if aliases:
+        table = pa.concat_tables([table, aliases])
+
+    if _is_beyond(latitude.values, 68).any():
+        size, size_east = np.abs(latitude.values), np.abs(longitude.values)
+        notes["swapped"] = records.note((size > 90) & (size <= 360) & (size_east <= 90))
+        notes["polar"] = records.note((size > 68) & (size <= 90) & (size_east <= 68))
+    if "catalog_id" in records:
+        notes["stacked"] = records.note(read_numbers(records["catalog_id"]).values > 0)
+    rejected = rejections.table()
+    whole_file = Note(len(records), (records.source, 0))
+    tally = Tally(
+        files={records.source: len(records) + sum(map(len, records.broken.values()))},
+        left_out=rejections.counts,
+        unusable={records.source: first_rejection(rejected)} if len(rejected) else {},
+        notes={**records.notes, **notes, **dict.fromkeys(_doubts(records, options), whole_file)},
+        not_carried={
+            name: whole_file
+            for name in options.carry
+            if len(records) and name not in records.columns.carried
+        },
+    )
+    return Batch(table, rejected, tally)
+
+
+def first_rejection(rejected: pa.Table) -> Note:
+    """The count of rejected rows, with the first of a table that is in order."""
+    file, line, reason = (column[0].as_py() for column in rejected.columns)
+    return Note(len(rejected), (file, line), reason)
+
+
+class _Rejections:
+    """Collects rejected rows, each with the first reason found."""
+
+    def __init__(self, records: Records, spared: Flags) -> None:
+        self.records = records
+        self.spared = spared
+        self.is_rejected = np.zeros(len(records), np.bool_)
+        self.counts = Counter[str]()
+        self.parts: list[pa.Table] = []
+        for reason, lines in records.broken.items():
+            self._add("unreadable", lines, pa.repeat(reason, len(lines)))
+
+    def check(
+        self,
+        time_us: Ints,
+        latitude: Numbers,
+        longitude: Numbers,
+        depth: Numbers,
+        magnitude: Numbers,
+        style: TimeStyle,
+    ) -> None:
+        if (has_no_time := time_us == NO_TIME).any():
+            fields = [field for field in _TIME_FIELDS if field in self.records]
+            is_blank = np.all([flags(tidy(self.records[f]).is_null()) for f in fields], axis=0)
+            self._reject("no_time", has_no_time & is_blank, "no time")
+            if style.date_order is None and fields[0] in ("date", "time"):
+                is_unordered = matches(tidy(self.records[fields[0]]), r"^\d\d?[-/.]\d\d?[-/.]\d")
+                problem = "is not a valid time, or needs --date-order"
+                self._reject("unreadable", has_no_time & is_unordered, problem, fields)
+            if "time" in fields:
+                is_cut = matches(tidy(self.records["time"]), r"^\d\d:\d\d[.,]\d$")
+                problem = "lost its hour in a spreadsheet; use the original file"
+                self._reject("unreadable", has_no_time & is_cut, problem, ["time"])
+            if fields == ["time"]:
+                is_clock = matches(tidy(self.records["time"]), r"^\d\d?:\d\d")
+                problem = "has no date; name its column with --column date=NAME"
+                self._reject("unreadable", has_no_time & is_clock, problem, fields)
+            self._reject("unreadable", has_no_time, "is not a valid time", fields)
+        numbers = {"latitude": latitude, "longitude": longitude}
+        for field, (_, garbled) in {**numbers, "depth": depth, "magnitude": magnitude}.items():
+            self._reject("unreadable", garbled, f"is not a valid {field}", [field])
+        for field, (values, _) in numbers.items():
+            self._reject("no_position", np.isnan(values), f"no {field}")
+        problem = "is not a latitude; are latitude and longitude swapped?"
+        self._reject("unreadable", _is_beyond(latitude.values, 90), problem, ["latitude"])
+        problem = "is not a longitude"
+        self._reject("unreadable", _is_beyond(longitude.values, 360), problem, ["longitude"])
+
+    def table(self) -> pa.Table:
+        return pa.concat_tables(self.parts).sort_by("line") if self.parts else NONE_REJECTED
+
+    def _reject(self, key: str, where: Flags, problem: str, fields: Sequence[str] = ()) -> None:
+        if not where.any():
+            return
+        rows = np.flatnonzero(where & ~self.is_rejected & ~self.spared)
+        self.is_rejected[rows] = True
+        reasons = pa.repeat(problem, len(rows))
+        if fields:
+            texts = (as_text(self.records[field].take(rows)).fill_null("") for field in fields)
+            shown = pc.utf8_slice_codeunits(pc.binary_join_element_wise(*texts, " "), 0, 60)
+            # Terminals obey control characters.
+            shown = pc.replace_substring_regex(shown, r"[\x00-\x1f\x7f-\x9f]", "\ufffd")
+            reasons = pc.binary_join_element_wise('"', shown, '" ', reasons, "")
+        self._add(key, self.records.lines[rows], reasons)
+
+    def _add(self, key: str, lines: Ints, reasons: pa.Array) -> None:
+        if len(lines):
+            self.counts[key] += len(lines)
+            files = pa.repeat(self.records.source, len(lines))
+            self.parts.append(pa.table([files, lines, reasons], schema=REJECTED))
+
+
+def _read_coordinate(records: Records, field: str, sides: str, notes: dict[str, Note]) -> Numbers:
+    values, garbled = read_degrees(records[field], sides)
+    if f"{field}_minutes" in records:
+        minutes = read_numbers(records[f"{field}_minutes"]).values
+        minutes = np.abs(minutes)
+        if f"{field}_seconds" in records:
+            minutes += np.nan_to_num(np.abs(read_numbers(records[f"{field}_seconds"]).values)) / 60
+        with_minutes = np.copysign(np.abs(values) + minutes / 60, values)
+        values = np.where((values == np.floor(values)) & ~np.isnan(minutes), with_minutes, values)
+    if f"{field}_side" in records:
+        is_negative = matches(tidy(records[f"{field}_side"]), _NEGATIVE_SIDES[field])
+        values = np.where(is_negative, -np.abs(values), values)
+    if records.columns.unit(field) in ("s", "south", "w", "west"):
+        if (values > 0).any() and (values < 0).any():
+            notes["mixed_signs"] = records.note(values < 0)
+        values = -np.abs(values)
+    return Numbers(values, garbled)
+
+
+def wrapped(longitude: Floats) -> Floats:
+    """Longitudes within ±180°."""
+    is_beyond = _is_beyond(longitude, 180)
+    if not is_beyond.any():
+        return longitude
+    # Rounded so that 243.1 gives the very number that -116.9 does.
+    turned = np.round(np.clip(longitude, -720, 720) - np.copysign(360, longitude), 10)
+    return np.where(is_beyond, turned, longitude)
+
+
+def _is_beyond(values: Floats, size: float) -> Flags:
+    return (values > size) | (values < -size)
+
+
+def _absent(records: Records) -> Numbers:
+    return Numbers(np.full(len(records), np.nan), np.zeros(len(records), np.bool_))
+
+
+def _read_depths(records: Records, options: ReadOptions, notes: dict[str, Note]) -> Numbers:
+    if "depth" not in records:
+        return _absent(records)
+    says_km = re.search("km|kilomet", plain(records.columns.name("depth")))
+    in_metres = records.columns.unit("depth") or (options.depth_unit == "m" and not says_km)
+    thousands = ""
+    if in_metres and is_text(records["depth"]):
+        # 1,234 m has a thousands mark where latitudes have a decimal point, and the reverse.
+        thousands = "." if matches(as_text(records["latitude"]), ",").any() else ","
+    values, garbled = read_numbers(
+        records["depth"], r"\s*m$" if in_metres else r"\s*(km|[*fg])$", thousands
+    )
+    if in_metres:
+        values = np.round(np.clip(values, -1e12, 1e12) / 1000, 10)
+    if (values < -10).any():
+        is_filler = np.isin(values, FILLER_DEPTHS)
+        values = np.where(is_filler, np.nan, values)
+        notes["filler_depth"], notes["high"] = records.note(is_filler), records.note(values < -10)
+    notes["deep"] = records.note(values > 800)
+    return Numbers(values, garbled)
+
+
+def _read_magnitudes(records: Records, notes: dict[str, Note]) -> Numbers:
+    if "magnitude" not in records:
+        return _absent(records)
+    values, garbled = read_numbers(records["magnitude"], _SCALE)
+    if _is_beyond(values, 8.9).any():
+        is_filler = (np.abs(values) > LARGEST_MAGNITUDE) | np.isin(values, FILLER_MAGNITUDES)
+        values = np.where(is_filler, np.nan, values)
+        notes["filler_magnitude"] = records.note(is_filler)
+        notes["huge_magnitude"] = records.note(values > 9.6)
+    if "magnitude_type" in records and (values == 0).any():
+        has_none = where_named(records["magnitude_type"], NO_MAGNITUDE_TYPES.__contains__)
+        values = np.where(has_none & (values == 0), np.nan, values)
+    return Numbers(values, garbled)
+
+
+def _carried(records: Records, name: str) -> pa.Array:
+    if name not in records.columns.carried:
+        return pa.nulls(len(records), pa.string())
+    text = as_text(records.arrays[records.columns.carried[name]])
+    return pc.if_else(pc.equal(text, ""), None, text)
+
+
+def _updates(records: Records, style: TimeStyle) -> pa.Array:
+    if "updated" not in records:
+        return pa.nulls(len(records), pa.int64())
+    updated_us = read_updates(records["updated"], style)
+    return pa.array(updated_us, mask=updated_us == NO_TIME)
+
+
+def _places(records: Records, is_wanted: Flags) -> tuple[pa.Array, pa.Array]:
+    """The file and the line of some rows, and null for the others."""
+    if not is_wanted.any():
+        return pa.nulls(len(records), pa.string()), pa.nulls(len(records), pa.int64())
+    return pc.if_else(is_wanted, records.source, None), pa.array(records.lines, mask=~is_wanted)
+
+
+def _alias_rows(records: Records, table: pa.Table, is_kept: Flags) -> pa.Table:
+    """A copy of a row under each of its other ids, to displace older versions known by those."""
+    lists = records["aliases"]
+    if not (pa.types.is_list(lists.type) or pa.types.is_large_list(lists.type)):
+        lists = pc.split_pattern(as_text(lists), ",")
+    aliases = trimmed(as_text(pc.list_flatten(lists)))
+    rows = integers(pc.list_parent_indices(lists))
+    is_other = flags(pc.not_equal(aliases, table["id"].take(rows))) & matches(aliases, ".")
+    is_other &= is_kept[rows]
+    aliases, copies = aliases.filter(is_other), table.take(rows[is_other])
+    kinds = pa.array(np.full(len(copies), Kind.ALIAS, np.int8))
+    for name, column in (("id", aliases), (KEY, pa.array(id_keys(aliases))), (KIND, kinds)):
+        copies = copies.set_column(copies.schema.get_field_index(name), name, column)
+    return copies
+
+
+def _doubts(records: Records, options: ReadOptions) -> Iterator[str]:
+    """The notes for columns that may have been missed."""
+    names, stated = records.columns.names, options.columns
+    if "magnitude" not in records and "magnitude" not in stated:
+        yield "no_magnitude_column"
+    is_like_depth = (re.search("dep|prof|^z(k?m)?$", plain(n)) and not meaning(n) for n in names)
+    if "depth" not in records and "depth" not in stated and any(is_like_depth):
+        yield "no_depth_column"
+    for field, name in stated.items():
+        if name and name[0] != "#" and plain(records.columns.name(field)) != plain(name):
+            yield "unstated_column"

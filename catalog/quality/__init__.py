@@ -1,0 +1,1 @@
+"""What was left out of a catalog, and what looks wrong in it."""

@@ -1,0 +1,197 @@
+"""The account of every row read: how many were left out and why, and what looks wrong."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import TypeVar
+
+from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.options.reading import ReadOptions
+
+from .near_duplicates import Event, Twins, twins_across
+
+#: The reasons for which a row goes to `rejected.csv`, as keys of `Tally.left_out`.
+REJECTIONS = ("unreadable", "no_time", "no_position", "no_magnitude", "no_depth")
+#: The other keys.
+EXCLUSIONS = ("duplicate", "deleted", "not_earthquake", "outside_selection")
+
+_Key = TypeVar("_Key")
+
+_WARNINGS = {
+    "empty_file": "Empty files: {count}{where}.",
+    "footer": "Lines of text after the last row, taken as a footer: {count}{where}.",
+    "short_row": "Rows that stop before the last column, whose other fields are taken as empty: "
+    "{count}{where}.",
+    "code_page": "Text that is not UTF-8 was read as Windows-1252{where}. "
+    "If it looks wrong, name its code page with --encoding.",
+    "other_sheet": "Only the first sheet with a catalog was read{where}. "
+    "Save the others as files of their own.",
+    "no_preferred": "Events with several origins or magnitudes and no preferred one, "
+    "of which the first was taken: {count}{where}.",
+    "no_magnitude_column": "No column is known to hold magnitudes{where}. "
+    "If one does, name it with --column magnitude=NAME.",
+    "no_depth_column": "A column may hold depths but was not read{where}. "
+    "If it does, name it with --column depth=NAME.",
+    "unstated_column": "A column named with --column is missing{where}, "
+    "so the one with the usual name was read.",
+    "short_year": "Two-digit years, taken to lie in the last hundred years: {count}{where}.",
+    "no_clock": "Rows with all or part of the time of day missing, taken as zero: {count}{where}. "
+    "If a column holds it, name it with --column time=NAME.",
+    "local_time": "Times that seem to be local were taken as UTC{where}. "
+    "To shift them, put the offset in the column's name, as in 'time (UTC+9)'.",
+    "mixed_signs": "A column headed south or west has values of both signs{where}. All were taken "
+    "as south or west. If that is wrong, write north and east as positive and drop the heading.",
+    "filler_magnitude": "Magnitudes such as 99 or -9.9, taken as missing: {count}{where}.",
+    "huge_magnitude": "Magnitudes above any on record (9.5): {count}{where}.",
+    "filler_depth": "Depths such as -999, taken as missing: {count}{where}.",
+    "deep": "Depths beyond 800 km: {count}{where}. If they are in metres, say --depth-unit m.",
+    "high": "Depths more than 10 km above sea level: {count}{where}. "
+    "Depth must be in km and positive downward.",
+    "swapped": "Latitudes beyond 90°: {count}{where}. If latitude and longitude are swapped, "
+    "say which is which with --column latitude=NAME --column longitude=NAME.",
+    "polar": "Most events lie near a pole{where}. If latitude and longitude are swapped, "
+    "say which is which with --column latitude=NAME --column longitude=NAME.",
+    "origin_0_0": "Events at exactly 0°, 0°, where agencies put those they could not locate: "
+    "{count}. They are kept; --bbox can leave them out.",
+    "stacked": "The column catalog_id is ignored{where}. "
+    "If it separates simulated catalogs, they are read as one; give each a file of its own.",
+    "filler_id": "Rows with a filler or a rounded number for an id, "
+    "given one made from their content: {count}{where}.",
+    "shared_id": "Events that share an id with a different event, "
+    "given one made from their content: {count}.",
+}
+
+
+@dataclass(frozen=True)
+class Note:
+    """How often something was seen, and the first place: a file and a line, or 0 for no line."""
+
+    count: int = 0
+    place: tuple[str, int] | None = None
+    #: What was wrong at that place.
+    detail: str = ""
+
+    def __add__(self, other: "Note") -> "Note":
+        first = min(self, other, key=lambda note: (note.place is None, note.place, note.detail))
+        return Note(self.count + other.count, first.place, first.detail)
+
+    @property
+    def where(self) -> str:
+        if self.place is None:
+            return ""
+        file, line = self.place
+        return f"{file}, line {line}" if line else file
+
+
+@dataclass
+class Tally:
+    #: Rows read, by file.
+    files: dict[str, int] = field(default_factory=dict)
+    #: Rows left out, by reason: `REJECTIONS` and `EXCLUSIONS`.
+    left_out: dict[str, int] = field(default_factory=dict)
+    #: Rows without a usable time and position, by file.
+    unusable: dict[str, Note] = field(default_factory=dict)
+    #: Rows without the magnitude or depth that the command needs.
+    lacking: Note = field(default_factory=Note)
+    notes: dict[str, Note] = field(default_factory=dict)
+    #: Rows of files without the column, by carried name.
+    not_carried: dict[str, Note] = field(default_factory=dict)
+    #: How tables in memory write their times: for each aspect and value, a table that shows it.
+    time_habits: dict[tuple[str, str | None], Note] = field(default_factory=dict)
+    twins: Twins = field(default_factory=Twins)
+    #: The first and last event of each time slab, so that twins across a cut count too.
+    slab_ends: list[tuple[Event, Event]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.left_out = {
+            reason: int(self.left_out[reason])
+            for reason in (*REJECTIONS, *EXCLUSIONS)
+            if self.left_out.get(reason)
+        }
+        self.notes = {name: note for name, note in self.notes.items() if note.count}
+
+    @classmethod
+    def total(cls, tallies: Iterable["Tally"]) -> "Tally":
+        total, files, left_out = cls(), Counter[str](), Counter[str]()
+        for tally in tallies:
+            files.update(tally.files)
+            left_out.update(tally.left_out)
+            add_notes(total.unusable, tally.unusable)
+            add_notes(total.notes, tally.notes)
+            add_notes(total.not_carried, tally.not_carried)
+            add_notes(total.time_habits, tally.time_habits)
+            total.lacking += tally.lacking
+            total.twins += tally.twins
+            total.slab_ends += tally.slab_ends
+        return replace(total, files=dict(files), left_out=left_out)
+
+    @property
+    def rows_read(self) -> int:
+        return sum(self.files.values())
+
+    @property
+    def rejected(self) -> int:
+        """The number of rows in `rejected.csv`."""
+        return sum(self.left_out.get(reason, 0) for reason in REJECTIONS)
+
+    def finish(self, options: ReadOptions) -> list[str]:
+        """The warnings for a whole run. Raises `CatalogError` if its result should not stand."""
+        self._refuse_mixed_times()
+        self._refuse_unusable()
+        warnings = []
+        if self.rejected:
+            first = sum(self.unusable.values(), self.lacking)
+            message = (
+                f"{self.rejected:,} of {self.rows_read:,} rows cannot be used "
+                f"({first.where}: {first.detail})"
+            )
+            if options.strict:
+                raise CatalogError(f"{message}. Without --strict such rows are left out")
+            warnings.append(f"{message}.")
+        for name, template in _WARNINGS.items():
+            note = self.notes.get(name)
+            if note and (name != "polar" or 2 * note.count > max(self.rows_read, 20)):
+                first_at = "first at " if note.count > 1 and "{count}" in template else ""
+                where = f" ({first_at}{note.where})" if note.place else ""
+                warnings.append(template.format(count=f"{note.count:,}", where=where))
+        for name, note in sorted(self.not_carried.items()):
+            warnings.append(f"{note.where} has no column {name!r} to carry; it is left empty.")
+        cuts = [(a[1], b[0]) for a, b in pairwise(sorted(self.slab_ends))]
+        events = self.rows_read - sum(self.left_out.values())
+        return warnings + (self.twins + twins_across(cuts)).warnings(events)
+
+    def _refuse_mixed_times(self) -> None:
+        for a, b in pairwise(sorted(self.time_habits)):
+            if a[0] == b[0]:
+                raise CatalogError(
+                    f"the times differ in their {a[0]}: {a[1]} in {self.time_habits[a].where}, "
+                    f"but {b[1]} in {self.time_habits[b].where}. Give date_order or time_unit, "
+                    "or turn the times into one column of datetimes first"
+                )
+
+    def _refuse_unusable(self) -> None:
+        for file, note in sorted(self.unusable.items()):
+            if 2 * note.count > self.files[file]:
+                raise CatalogError(
+                    f"{file} is mostly unreadable: {note.count:,} of its {self.files[file]:,} rows "
+                    f"cannot be used ({note.where}: {note.detail}). "
+                    "If its layout was mistaken, set it with --format or --column"
+                )
+        for name, note in sorted(self.not_carried.items()):
+            if note.count == self.rows_read:
+                raise CatalogError(f"{note.where} has no column {name!r} for --carry")
+        if self.lacking.count and self.rows_read == sum(self.left_out.values()):
+            lacks = [name for name in ("magnitude", "depth") if f"no_{name}" in self.left_out]
+            # Events that have the value but fall outside the selection give an empty result.
+            if not self.notes.get("complete_outside"):
+                raise CatalogError(
+                    f"no event has the {' and '.join(lacks)} that this command needs "
+                    f"({self.lacking.where}). If a column holds it, name it with "
+                    f"--column {lacks[0]}=NAME"
+                )
+
+
+def add_notes(total: dict[_Key, Note], notes: Mapping[_Key, Note]) -> None:
+    for name, note in notes.items():
+        total[name] = total.get(name, Note()) + note

@@ -1,0 +1,89 @@
+"""A catalog's files as pieces that any worker can read on its own."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+from quaketree.catalog.files.file import File
+from quaketree.catalog.formats import FORMATS, recognise
+from quaketree.catalog.formats.base import BATCH_ROWS, Head, Part
+from quaketree.catalog.parse.batches import NONE_REJECTED, Batch, row_schema
+from quaketree.catalog.parse.records import Records
+from quaketree.catalog.parse.rows import read_rows
+from quaketree.catalog.parse.times import TimeStyle, stated_style, surveyed_style
+from quaketree.catalog.quality.statistics import Note, Tally
+from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.options.reading import ReadOptions
+
+from .listing import list_files
+
+
+@dataclass(frozen=True)
+class Piece:
+    file: File
+    #: None for an empty file.
+    format: str | None
+    part: Part
+    options: ReadOptions
+    #: Settled beforehand where the piece is only part of its file.
+    style: TimeStyle | None = None
+
+    @property
+    def url(self) -> str:
+        return self.file.url
+
+    @property
+    def estimated_rows(self) -> int:
+        return self.part.estimated_rows
+
+    def read(self) -> Iterator[Batch]:
+        """One or more batches, each of at most about `BATCH_ROWS` rows."""
+        no_rows = row_schema(self.options.carry).empty_table()
+        if self.format is None:
+            notes = {"empty_file": Note(1, (self.file.name, 0))}
+            yield Batch(no_rows, NONE_REJECTED, Tally(notes=notes))
+            return
+        waiting: list[Batch] = []
+        style, count = self.style, 0
+        for records in self.records():
+            if count and count + len(records) > BATCH_ROWS:
+                yield Batch.joined(waiting)
+                waiting, count = [], 0
+            if style is None and len(records):
+                style = _style([self], records)
+            waiting.append(read_rows(records, style or TimeStyle(), self.options))
+            count += waiting[-1].tally.rows_read
+        yield Batch.joined(waiting or [Batch(no_rows, NONE_REJECTED, Tally())])
+
+    def records(self) -> Iterator[Records]:
+        return FORMATS[str(self.format)].read(self.file, self.part, self.options)
+
+
+def plan_pieces(sources: Sequence[str | os.PathLike[str]], options: ReadOptions) -> list[Piece]:
+    """The pieces of all the files that the sources name."""
+    pieces = [piece for file in list_files(sources) for piece in _pieces(file, options)]
+    if all(piece.format is None for piece in pieces):
+        others = ", and so are the other files" if len(pieces) > 1 else ""
+        raise CatalogError(f"{pieces[0].file.name} is empty{others}")
+    return pieces
+
+
+def _pieces(file: File, options: ReadOptions) -> list[Piece]:
+    head = Head.of(file, options)
+    if head.is_empty:
+        return [Piece(file, None, Part(0), options)]
+    format = options.format or recognise(head)
+    pieces = [Piece(file, format, part, options) for part in FORMATS[format].plan(head, options)]
+    if len(pieces) == 1:
+        return pieces
+    first = next((records for piece in pieces for records in piece.records() if len(records)), None)
+    style = TimeStyle() if first is None else _style(pieces, first)
+    return [Piece(file, format, piece.part, options, style) for piece in pieces]
+
+
+def _style(pieces: Sequence[Piece], first: Records) -> TimeStyle:
+    """How the file that is made of `pieces` writes its times."""
+    options = pieces[0].options
+    whole_file = chain.from_iterable(piece.records() for piece in pieces)
+    return stated_style(first, options) or surveyed_style(whole_file, options)

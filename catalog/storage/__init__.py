@@ -1,0 +1,1 @@
+"""What Quaketree writes: result folders and catalog files, replaced in one step."""

@@ -1,0 +1,224 @@
+"""Result folders that appear whole or not at all.
+
+A result is written into a hidden draft folder and put in place at the end. On a local disk the
+whole folder is swapped in one step. Where it cannot be (an object store, a mount point, the
+working directory), its files are replaced one by one, `summary.json` going first and coming last:
+a folder with a summary is always whole.
+"""
+
+import contextlib
+import ctypes
+import json
+import os
+import shutil
+import socket
+import sys
+import uuid
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fsspec.implementations.local import LocalFileSystem
+
+from quaketree.schemas.errors import OutputError
+from quaketree.schemas.summaries import correlate, diagnose, timing
+from quaketree.schemas.summaries.cluster import FORMAT_VERSION
+
+from .interrupts import uninterrupted
+from .paths import locate, url_of
+from .tables import SUMMARY, result_names
+
+if sys.platform != "win32":
+    import fcntl
+
+_DRAFT = ".quaketree-draft-"
+_LITTER = (".DS_Store", "Thumbs.db", "lost+found")
+_FORMAT_VERSIONS = {
+    "cluster": FORMAT_VERSION,
+    "correlate": correlate.FORMAT_VERSION,
+    "diagnose": diagnose.FORMAT_VERSION,
+    "timing": timing.FORMAT_VERSION,
+}
+
+
+class Draft(NamedTuple):
+    #: Where the result's files are written.
+    folder: str
+    #: For intermediate files, which are deleted at the end.
+    scratch: str
+    #: Where the result will be.
+    destination: str
+
+
+@contextlib.contextmanager
+def draft_of(
+    destination: str | os.PathLike[str], kind: str, inputs: Iterable[str] = ()
+) -> Iterator[Draft]:
+    """A draft of one command's result, which replaces `destination` if the block ends well."""
+    if not os.fspath(destination):
+        raise OutputError("the output folder has an empty name")
+    files, path = locate(destination)
+    names, is_local = result_names(kind), isinstance(files, LocalFileSystem)
+    if not is_local and any(sign in path for sign in "*?[]"):
+        raise OutputError(f"cannot use {destination}: *, ? and brackets in a URL are wildcards")
+    _check_replaceable(files, path, kind, destination)
+    spare_inputs(inputs, [url_of(files, f"{path}/{name}") for name in names])
+    swap = is_local and _can_swap(Path(path), names)
+    with private_folder(os.path.dirname(path) if swap else url_of(files, path)) as home:
+        for name in ("result", "scratch"):
+            files.makedirs(f"{home}/{name}")
+        yield Draft(f"{home}/result", f"{home}/scratch", url_of(files, path))
+        new = locate(f"{home}/result")[1]
+        _check_replaceable(files, path, kind, destination)
+        if _summary(files, new).get("events") == 0 and _summary(files, path).get("events"):
+            raise OutputError(f"the catalog has no events, so the result in {destination} is kept")
+        with uninterrupted():
+            if swap:
+                _swap_in(Path(new), Path(path), names)
+            else:
+                _move_in(files, new, path, names)
+
+
+def spare_inputs(inputs: Iterable[str], outputs: Iterable[str]) -> None:
+    """Refuse to replace a file, or a folder of parts, that the job reads."""
+    replaced = tuple(url_of(*locate(output)) + "/" for output in outputs)
+    for url in inputs:
+        if "::" not in url and (url_of(*locate(url)) + "/").startswith(replaced):
+            raise OutputError(
+                f"{url.removeprefix('file://')} is being read, and the output would replace it. "
+                "Choose another place for the output."
+            )
+
+
+@contextlib.contextmanager
+def private_folder(parent: str | os.PathLike[str]) -> Iterator[str]:
+    """A hidden folder that is deleted afterwards, or if this process is killed, by the next run."""
+    files, parent_path = locate(parent)
+    path = f"{parent_path.rstrip('/')}/{_DRAFT}{uuid.uuid4().hex[:12]}"
+    with contextlib.ExitStack() as stack:
+        try:
+            files.makedirs(path)
+            stack.callback(_remove, files, path)
+            if isinstance(files, LocalFileSystem):
+                _claim(Path(path), stack)
+        except OSError as error:
+            raise OutputError(f"cannot write in {parent}: {error.strerror or error}") from None
+        yield url_of(files, path)
+
+
+def _remove(files: Any, path: str) -> None:
+    with uninterrupted():
+        # After an interrupt, a worker's last task may add a file while the folder is emptied.
+        for _ in range(3):
+            with contextlib.suppress(OSError):
+                files.rm(path, recursive=True)
+                return
+
+
+def _claim(folder: Path, stack: contextlib.ExitStack) -> None:
+    """Lock a new private folder, and delete those beside it whose process is gone."""
+    if sys.platform == "win32":
+        return
+    with contextlib.suppress(OSError):  # some network file systems have no locks
+        lock = stack.enter_context((folder / "locking").open("w"))
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        (folder / "locking").rename(folder / _lock_name())
+    for other in folder.parent.glob(f"{_DRAFT}*/{_lock_name()}"):
+        with contextlib.suppress(OSError), other.open("r+") as file:
+            if other.parent != folder and not (other.parent / "previous").exists():
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                shutil.rmtree(other.parent)
+
+
+def _lock_name() -> str:
+    # Locks may not reach across machines, so each machine clears up only after itself.
+    return f"lock-{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
+def _check_replaceable(files: Any, path: str, kind: str, shown: object) -> None:
+    try:
+        if not files.exists(path):
+            return
+        if not files.isdir(path):
+            raise OutputError(f"{shown} is a file, but a result is a folder. Choose another name.")
+        names = {entry.rstrip("/").rpartition("/")[2] for entry in files.ls(path, detail=False)}
+    except OSError as error:
+        raise OutputError(f"cannot look into {shown}: {error.strerror or error}") from None
+    if all(name.startswith((_DRAFT, *_LITTER)) for name in names):
+        return
+    summary = _summary(files, path)
+    if (found := summary.get("kind")) != kind:
+        what = f"a result of `quaketree {found}`" if found else "files, and not a Quaketree result"
+        raise OutputError(
+            f"{shown} holds {what}, so it will not be overwritten. Choose a new or empty folder."
+        )
+    # A newer format may have files that this release would take for the user's, and leave behind.
+    version, newest = summary["format_version"], _FORMAT_VERSIONS[kind]
+    if not isinstance(version, int) or version > newest:
+        raise OutputError(
+            f"{shown} was written by Quaketree {summary['quaketree_version']} in format {version}, "
+            f"but this release knows formats up to {newest}, so it will not be overwritten. "
+            "Upgrade Quaketree, or choose a new or empty folder."
+        )
+
+
+def _summary(files: Any, path: str) -> dict[str, Any]:
+    """Empty unless the folder is a result."""
+    try:
+        summary = json.loads(files.cat_file(f"{path}/{SUMMARY}"))
+    except (OSError, ValueError):
+        return {}
+    marks = {"format_version", "kind", "quaketree_version"}
+    return summary if isinstance(summary, dict) and marks <= summary.keys() else {}
+
+
+def _can_swap(folder: Path, names: Sequence[str]) -> bool:
+    if not folder.exists():
+        return True
+    in_use = os.path.ismount(folder) or Path.cwd().is_relative_to(folder)
+    # The user's own files stay where they are, so a folder with any is not swapped.
+    only_ours = all(entry.name in names for entry in folder.iterdir())
+    return only_ours and not in_use and os.access(folder.parent, os.W_OK)
+
+
+def _swap_in(new: Path, folder: Path, names: Sequence[str]) -> None:
+    if not folder.exists():
+        new.rename(folder)
+        return
+    shutil.copymode(folder, new)
+    old = new
+    if not _exchange(new, folder):
+        old = folder.rename(new.with_name("previous"))
+        new.rename(folder)
+    for entry in old.iterdir():  # what the user saved there while the job ran
+        if entry.name not in names:
+            entry.rename(folder / entry.name)
+
+
+def _exchange(a: Path, b: Path) -> bool:
+    """Swap two folders in one step, where the system can."""
+    if sys.platform != "linux" or not (swap := getattr(ctypes.CDLL(None), "renameat2", None)):
+        return False
+    here, exchange = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
+    return bool(swap(here, bytes(a), here, bytes(b), exchange) == 0)
+
+
+def _move_in(files: Any, new: str, folder: str, names: Sequence[str]) -> None:
+    previous = f"{new.rpartition('/')[0]}/previous"
+    files.makedirs(previous)
+    moves = [(f"{folder}/{name}", f"{previous}/{name}") for name in names]
+    moves += [(f"{new}/{name}", f"{folder}/{name}") for name in reversed(names)]
+    move = os.rename if isinstance(files, LocalFileSystem) else partial(files.mv, recursive=True)
+    done: list[tuple[str, str]] = []
+    try:
+        for source, target in moves:
+            files.invalidate_cache()
+            if files.exists(source):
+                move(source, target)
+                done.append((source, target))
+    except Exception:
+        for source, target in reversed(done):
+            move(target, source)
+        raise

@@ -1,0 +1,148 @@
+"""The files of a result folder."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import fsspec
+import pyarrow as pa
+import pyarrow.parquet as pq
+from fsspec.implementations.local import LocalFileSystem
+
+from quaketree.schemas.errors import InputError
+from quaketree.schemas.summaries.cluster import FORMAT_VERSION
+
+from .catalog_file import csv_bytes
+
+SUMMARY = "summary.json"
+REPORT = "report.html"
+REJECTED = "rejected.csv"
+TABLES = ("events", "clusters")
+_TABLE_FILES = {
+    "cluster": [f"{name}.{kind}" for name in TABLES for kind in ("parquet", "csv")],
+    "correlate": [
+        f"correlation{part}.csv" for part in ("", "_space", "_time", "_controls", "_bands")
+    ],
+    "timing": [
+        "h.parquet",
+        *(f"{name}.csv" for name in ("h", "h_windows", "h_clusters", "boxes", "box_windows")),
+    ],
+    "diagnose": ["marks.csv", "stability.parquet"],
+}
+
+
+def result_names(kind: str) -> list[str]:
+    """The files of one command's result, the summary first. Any others are the user's."""
+    return [SUMMARY, REPORT, REJECTED, *_TABLE_FILES[kind]]
+
+
+class WrittenPart(NamedTuple):
+    """Consecutive rows of a result table, in a Parquet file."""
+
+    folder: str
+    name: str
+    #: Tells the file from one that a later run puts in its place.
+    stamp: str | None = None
+
+    def published_in(self, folder: str) -> "WrittenPart":
+        files, path = fsspec.url_to_fs(f"{folder}/{self.name}")
+        return WrittenPart(folder, self.name, files.ukey(path))
+
+    def load(self) -> pa.Table:
+        files, path = fsspec.url_to_fs(f"{self.folder}/{self.name}")
+        if self.stamp is not None and not (files.exists(path) and files.ukey(path) == self.stamp):
+            raise InputError(
+                f"{self.folder} has changed since this result was written there, "
+                "so its tables are no longer this result's"
+            )
+        with files.open(path) as file:
+            return pq.read_table(file)
+
+
+@dataclass(frozen=True)
+class TableWriter:
+    """Writes the parts of result tables, from any worker and in any order.
+
+    A table of one part is a file. Otherwise it is a folder of parts whose names sort in order.
+    """
+
+    folder: str
+    #: Where parts of CSV files wait to be joined, if CSV is wanted.
+    csv_scratch: str | None = None
+
+    def __call__(self, name: str, part: int, parts: int, rows: pa.Table) -> WrittenPart:
+        relative = f"{name}.parquet" if parts == 1 else f"{name}.parquet/part-{part:06d}.parquet"
+        with _create(f"{self.folder}/{relative}") as file:
+            # Dictionaries cost time and gain nothing on columns whose values seldom repeat.
+            pq.write_table(rows, file, use_dictionary=["role", "generation", "size"])
+        if self.csv_scratch is not None:
+            with _create(f"{self.csv_scratch}/{name}-{part}.csv") as file:
+                for start in range(0, max(1, len(rows)), 100_000):
+                    file.write(csv_bytes(rows.slice(start, 100_000), header=part == start == 0))
+        return WrittenPart(self.folder, relative)
+
+    def join_csv(self, name: str, parts: int) -> None:
+        with _create(f"{self.folder}/{name}.csv") as whole:
+            for part in range(parts):
+                files, path = fsspec.url_to_fs(f"{self.csv_scratch}/{name}-{part}.csv")
+                with files.open(path) as file:
+                    shutil.copyfileobj(file, whole, 1 << 22)
+
+
+def write_rejected(url: str, parts: Iterable[pa.Table]) -> None:
+    with _create(url) as file:
+        for k, rows in enumerate(parts):
+            file.write(csv_bytes(rows, header=k == 0))
+
+
+def write_csv(folder: str, name: str, rows: pa.Table) -> None:
+    with _create(f"{folder}/{name}.csv") as file:
+        file.write(csv_bytes(rows, header=True))
+
+
+def write_text(url: str, text: str) -> None:
+    with _create(url) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def write_summary(folder: str, summary: Mapping[str, Any]) -> None:
+    write_text(f"{folder}/{SUMMARY}", json.dumps(summary, indent=2, allow_nan=False) + "\n")
+
+
+def read_summary(
+    folder: str | os.PathLike[str], kind: str, newest: int = FORMAT_VERSION
+) -> dict[str, Any]:
+    """The summary of a result that `quaketree KIND` wrote, in a format no later than `newest`."""
+    remedy = f"Give a folder that `quaketree {kind}` wrote."
+    try:
+        files, path = fsspec.url_to_fs(os.fspath(folder))
+        summary = json.loads(files.cat_file(f"{path.rstrip('/')}/{SUMMARY}"))
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} is not a result: it has no {SUMMARY}. {remedy}") from None
+    except (OSError, ImportError, ValueError) as error:
+        raise InputError(f"cannot read {SUMMARY} in {folder}: {error}. {remedy}") from None
+    if not isinstance(summary, dict) or not isinstance(summary.get("format_version"), int):
+        raise InputError(f"{SUMMARY} in {folder} is not Quaketree's. {remedy}")
+    if summary.get("kind") != kind:
+        raise InputError(f"{folder} is a result of `quaketree {summary.get('kind')}`. {remedy}")
+    if summary["format_version"] > newest:
+        raise InputError(
+            f"{folder} was written by Quaketree {summary.get('quaketree_version')} in format "
+            f"{summary['format_version']}, but this release reads formats up to {newest}. "
+            "Upgrade Quaketree."
+        )
+    return summary
+
+
+def _create(url: str) -> Any:
+    files, path = fsspec.url_to_fs(url)
+    if isinstance(files, LocalFileSystem):
+        # One level only, or a worker's last task would bring back a draft that was given up.
+        Path(path).parent.mkdir(exist_ok=True)
+    else:
+        files.makedirs(path.rpartition("/")[0], exist_ok=True)
+    return files.open(path, "wb")

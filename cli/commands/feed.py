@@ -1,0 +1,95 @@
+"""`quaketree feed`: an agency's live feed as the tagger's input."""
+
+import contextlib
+from typing import Annotated, Any
+
+import typer
+
+from quaketree.cli.flags import Flag, Panel, Quiet, given, with_flags
+from quaketree.cli.kafka_flags import (
+    DEFAULT_TOPIC_PREFIX,
+    Bootstrap,
+    KafkaConfig,
+    Stdout,
+    TopicPrefix,
+    open_outlet,
+)
+from quaketree.cli.progress import LineMonitor
+from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.units import format_time, parse_time
+
+_SOURCE = Panel(
+    "Source",
+    [
+        Flag("url", str, "URL", "A USGS summary feed, or the EMSC's websocket.", "the agency's"),
+        Flag("query_url", str, "URL|none", "The FDSN service that fills in.", "on the same host"),
+        Flag("interval", str, "TIME", "Between polls of the USGS's summary.", "1min"),
+        Flag("query_interval", str, "TIME", "Between queries for older changes.", "5min"),
+    ],
+)
+
+
+@with_flags(_SOURCE)
+def feed(
+    agency: Annotated[str, typer.Argument(metavar="usgs|emsc", help="Whose feed.")],
+    state: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Where to keep its place between runs.")
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Send the events from this origin time on.",
+            show_default="a day before the first run",
+        ),
+    ] = None,
+    updated_after: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Of those, only what has changed since this time."),
+    ] = None,
+    once: Annotated[bool, typer.Option("--once", help="Catch up, and then exit.")] = False,
+    stdout: Stdout = False,
+    bootstrap: Bootstrap = None,
+    kafka_config: KafkaConfig = None,
+    topic_prefix: TopicPrefix = DEFAULT_TOPIC_PREFIX,
+    quiet: Quiet = False,
+    **flags: Any,
+) -> None:
+    """Send an agency's events, revisions and deletions to the tagger as they happen."""
+    from quaketree.catalog.agencies.http import WebClient, shown
+    from quaketree.stream.feeds import emsc, usgs
+    from quaketree.stream.feeds.checkpoint import open_ledger
+    from quaketree.stream.feeds.relay import Relay, now_us
+    from quaketree.stream.feeds.sources import Source
+
+    source = Source.of(agency, **given(flags))
+    start_us = _past_time(start, "start", now_us())
+    updated_after_us = _past_time(updated_after, "updated_after", now_us())
+    monitor = LineMonitor(quiet)
+    if source.query_url is None:
+        if once and source.agency == "emsc":
+            raise ParameterError("--once reads the EMSC's FDSN service: drop --query-url none")
+        monitor.warn("With no FDSN service, the feed will miss some revisions and deletions.")
+    with (
+        contextlib.nullcontext() if once else contextlib.suppress(KeyboardInterrupt),
+        open_ledger(state, source.agency) as ledger,
+        contextlib.closing(
+            open_outlet(stdout, bootstrap, kafka_config, topic_prefix, monitor)
+        ) as outlet,
+        WebClient(monitor) as web,
+    ):
+        relay = Relay(ledger, outlet, monitor, start_us, updated_after_us)
+        monitor.note(
+            f"Sending the events since {format_time(relay.plan.start_us):.19}Z "
+            f"from {shown(source.url)} to {outlet.name}"
+        )
+        follow = emsc.follow if source.agency == "emsc" else usgs.follow
+        follow(source, web, relay, monitor, once)
+
+
+def _past_time(text: str | None, name: str, now_us: int) -> int | None:
+    if text is None:
+        return None
+    if (time_us := parse_time(text, name)) > now_us:
+        raise ParameterError(f"{name} lies in the future: {format_time(time_us)}. Times are in UTC")
+    return time_us

@@ -1,0 +1,65 @@
+"""`quaketree replay`: a catalog as the tagger's input."""
+
+import contextlib
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from quaketree.cli.flags import READING, SELECTION, Catalogs, Quiet, given, with_flags
+from quaketree.cli.kafka_flags import (
+    DEFAULT_TOPIC_PREFIX,
+    Bootstrap,
+    KafkaConfig,
+    Stdout,
+    TopicPrefix,
+    open_outlet,
+)
+from quaketree.cli.messages import counted
+from quaketree.cli.progress import LineMonitor, progress_bar
+from quaketree.schemas.errors import QuaketreeWarning
+from quaketree.schemas.options.cluster import Request
+
+
+@with_flags(SELECTION, READING)
+def replay(
+    catalogs: Catalogs,
+    speed: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FACTOR|TIME",
+            help="Times real time, or the time to play each second: 3600 or 1h.",
+            show_default="max",
+        ),
+    ] = None,
+    rate: Annotated[
+        float | None, typer.Option(metavar="N", help="Events each second, in place of --speed.")
+    ] = None,
+    stdout: Stdout = False,
+    bootstrap: Bootstrap = None,
+    kafka_config: KafkaConfig = None,
+    topic_prefix: TopicPrefix = DEFAULT_TOPIC_PREFIX,
+    quiet: Quiet = False,
+    **flags: Any,
+) -> None:
+    """Send a catalog's events to the tagger, in time order."""
+    Request.of(given(flags))  # a slip in a flag is named before Kafka is touched
+    from quaketree.batch.cluster.api import read_catalog
+    from quaketree.stream.feeds import replay as replays
+
+    pace = replays.Pace.of(speed, rate)
+    monitor = LineMonitor(quiet)
+    outlet = open_outlet(stdout, bootstrap, kafka_config, topic_prefix, monitor)
+    with contextlib.closing(outlet):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", QuaketreeWarning)
+            events = read_catalog(catalogs, **given(flags))
+        for warning in caught:
+            monitor.warn(str(warning.message))
+        if not len(events):
+            monitor.warn("No events were selected.")
+        # A bar would be torn by lines that reach the same terminal, from here or from the tagger.
+        with progress_bar("Replaying", total=len(events), quiet=quiet or stdout) as advance:
+            for count in replays.replay(events, outlet, pace):
+                advance(count)
+    monitor.note(f"Sent {counted(len(events), 'event')} to {outlet.name}")

@@ -1,0 +1,1 @@
+"""Cluster style and catalog artifacts (Zaliapin and Ben-Zion, 2016)."""

@@ -1,0 +1,1 @@
+"""Fast and exact searches for the parent that `methods.proximity` defines."""

@@ -1,0 +1,102 @@
+"""The search for parents among events that come and go in any order.
+
+Events lie in runs that never take another event. New events make a run of their own, which swallows
+the runs of about its size, as in a log-structured merge tree. So runs are few, and where events
+come in time order, the events of a run are of much the same age, which makes its bounds tight.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from quaketree.methods.proximity import Events, Metric
+from quaketree.schemas.arrays import Flags, Ints
+
+from .segments import ENTRY, Entries, Nearest, Run, build_run, offer_parents, rewrite, unsettle
+
+#: Larger runs would be searched a little faster, but building one would hold up the stream.
+LARGEST_RUN = 1 << 17
+
+
+def entries_of(numbers: Ints, events: Events) -> Entries:
+    """Entries that wait for a parent. The events may be in any order."""
+    entries = np.empty(len(numbers), ENTRY)
+    entries["x"], entries["y"], entries["z"] = events.position_km.T
+    entries["magnitude"], entries["time_us"] = events.magnitude, events.time_us
+    entries["number"], entries["log10_eta"] = numbers, -np.inf
+    return entries
+
+
+@dataclass(slots=True)
+class _Level:
+    run: Run
+    present: int
+
+    def remaining(self) -> Entries:
+        entries = self.run.entries.take(self.run.slot)
+        return entries if self.present == len(entries) else entries[~np.isnan(entries["log10_eta"])]
+
+
+class LiveIndex:
+    """Events, each known by a number, with the η of its link."""
+
+    def __init__(self, metric: Metric) -> None:
+        self._metric = metric
+        self._levels: list[_Level] = []
+
+    def __len__(self) -> int:
+        return sum(level.present for level in self._levels)
+
+    def add(self, entries: Entries) -> None:
+        for start in range(0, len(entries), LARGEST_RUN):
+            parts = [entries[start : start + LARGEST_RUN]]
+            count = len(parts[0])
+            while self._levels and self._levels[-1].present <= min(2 * count, LARGEST_RUN - count):
+                count += self._levels[-1].present
+                parts.insert(0, self._levels.pop().remaining())
+            self._levels.append(_Level(build_run(np.concatenate(parts, dtype=ENTRY)), count))
+
+    def remove(self, entries: Entries) -> None:
+        removed = entries.copy()
+        removed["log10_eta"] = np.nan
+        for level in self._levels:
+            level.present -= rewrite(level.run, removed)
+        for level in [each for each in self._levels if 2 * each.present < len(each.run.entries)]:
+            self._replace(level, level.remaining())
+
+    def keep_only(self, is_wanted: Callable[[Ints], Flags]) -> None:
+        """Forget the events whose times are not wanted."""
+        for level in list(self._levels):
+            entries = level.remaining()
+            if not (wanted := is_wanted(entries["time_us"])).all():
+                self._replace(level, entries[wanted])
+
+    def unsettled_by(self, newcomers: Entries) -> list[int]:
+        """The events whose parent one of these may be. They must be given to `link` next."""
+        first_us = newcomers["time_us"].min(initial=np.iinfo(np.int64).max)
+        return [
+            number
+            for level in self._levels
+            if level.run.time_us[-1] > first_us
+            for number in unsettle(level.run, newcomers, self._metric)
+        ]
+
+    def link(self, children: Entries) -> Nearest:
+        """Find the parents of some of the events in the index."""
+        best = Nearest.none(len(children))
+        # Latest first, since a good link found early closes most of the other runs.
+        runs = sorted((level.run for level in self._levels), key=lambda run: -run.time_us[-1])
+        for run in runs:
+            offer_parents(run, children, best, self._metric)
+        linked = children.copy()
+        linked["log10_eta"] = best.log10_eta
+        for run in runs:
+            rewrite(run, linked)
+        return best
+
+    def _replace(self, level: _Level, entries: Entries) -> None:
+        level.present = len(entries)
+        if level.present:
+            level.run = build_run(entries)
+        self._levels = [each for each in self._levels if each.present]

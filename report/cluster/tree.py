@@ -1,0 +1,113 @@
+"""The tree of one cluster, in time and on the map."""
+
+import math
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from quaketree.report.common.figures import GREY, PAGE
+from quaketree.report.common.map_extent import Box, Window
+from quaketree.report.common.maps import add_map
+from quaketree.schemas.arrays import Floats
+from quaketree.schemas.summaries.cluster import ROLES
+from quaketree.schemas.units import DAY_US
+
+from .symbols import Dots, Symbols, role_key
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def cluster_tree(members: pa.Table, window: Window, roles: dict[str, int]) -> Figure:
+    """`members` are some or all of a cluster's events, with its mainshock among them."""
+    figure = Figure(figsize=(PAGE, 3.6))
+    grid = figure.add_gridspec(1, 2, width_ratios=(8, 5))
+    dots = Dots.of(members)
+    symbols = Symbols.suiting(dots, largest=10)
+    _draw_in_time(figure.add_subplot(grid[0]), members, dots, symbols)
+    _draw_on_map(add_map(figure, grid[1], window, ticks=4), window, members, dots, symbols)
+    link = Line2D([], [], color=GREY, linewidth=0.6, label="Link to parent")
+    figure.legend(handles=[*role_key(roles), link], loc="outside upper center", ncols=4)
+    return figure
+
+
+def links_in_time(members: pa.Table) -> tuple[Floats, Floats]:
+    """Each member's days from the mainshock, and each strong link as two (days, magnitude) ends."""
+    dots = Dots.of(members)
+    from_mainshock_us = dots.time_us - dots.time_us[dots.role_code == ROLES.index("mainshock")][0]
+    # Rounded to the microsecond, so that the mainshock's offspring lead to exactly zero.
+    delay_us = np.rint(members["parent_delay_days"].to_numpy() * DAY_US)
+    days = from_mainshock_us / DAY_US
+    child = np.column_stack([days, dots.magnitude])
+    parent = np.column_stack(
+        [(from_mainshock_us - delay_us) / DAY_US, members["parent_magnitude"].to_numpy()]
+    )
+    return days, np.stack([parent, child], axis=1)[members["clustered"].to_numpy()]
+
+
+def _draw_in_time(axes: Axes, members: pa.Table, dots: Dots, symbols: Symbols) -> None:
+    days, links = links_in_time(members)
+    times = np.append(days, links[:, 0, 0])
+    magnitudes = np.append(dots.magnitude, links[:, 0, 1])
+    sizes = np.abs(times[times != 0]) if times.any() else np.ones(1)
+    last = math.ceil(math.log10(sizes.max()))
+    first = max(math.floor(math.log10(sizes.min())), last - 7)
+
+    # Linear up to the first decade on each side of the mainshock, logarithmic beyond.
+    def place(days: Floats) -> Floats:
+        size = np.abs(days) / 10.0**first
+        return np.asarray(
+            np.sign(days) * np.where(size < 1, size, 1 + np.log10(np.maximum(size, 1)))
+        )
+
+    links[..., 0] = place(links[..., 0])
+    _draw_links(axes, links)
+    axes.plot(*links[:, 0].T, ".", color=GREY, markersize=2, markeredgewidth=0, zorder=1.9)
+    symbols.draw(axes, place(days), dots.magnitude, dots)
+
+    left, right = place(times).min() - 0.4, place(times).max() + 0.4
+    exponents = range(first, last + 1) if right - left < 11 else range(first + 1, last + 1, 2)
+    ticks = {0.0: "0"} | {
+        side * 10.0**exponent: f"{sign}10{str(exponent).translate(_SUPERSCRIPTS)}"
+        for side, sign in ((-1, "−"), (1, ""))
+        for exponent in exponents
+    }
+    axes.set_xticks(place(np.array(list(ticks))), list(ticks.values()))
+    margin = max(0.06 * np.ptp(magnitudes), 0.1)
+    axes.set(
+        title="(a) In time",
+        xlim=(left, right),
+        ylim=(magnitudes.min() - margin, magnitudes.max() + margin),
+        xlabel="Days from the mainshock (logarithmic on each side)",
+        ylabel="Magnitude",
+    )
+
+
+def _draw_on_map(
+    axes: Axes, window: Window, members: pa.Table, dots: Dots, symbols: Symbols
+) -> None:
+    axes.set_title("(b) On the map")
+    x, y = window.project(dots.latitude, dots.longitude)
+    parent = (
+        pc.index_in(members["parent_id"], members["id"].combine_chunks()).fill_null(-1).to_numpy()
+    )
+    child = np.flatnonzero(parent >= 0)
+    position = np.column_stack([x, y])
+    links = np.stack([position[parent[child]], position[child]], axis=1)
+    if isinstance(window, Box):
+        # A link across the seam of a world map would be drawn the long way round.
+        links = links[np.ptp(links[..., 0], axis=1) <= 180]
+    _draw_links(axes, links)
+    symbols.draw(axes, x, y, dots)
+
+
+def _draw_links(axes: Axes, links: Floats) -> None:
+    crowded = len(links) > 100
+    lines = LineCollection(
+        list(links), colors=GREY, linewidths=0.25 if crowded else 0.6, alpha=0.55, zorder=1.8
+    )
+    axes.add_collection(lines, autolim=False)

@@ -1,0 +1,1 @@
+"""What all reports share: the page, the look of figures, maps and axes."""

@@ -1,0 +1,131 @@
+"""Which part of the Earth a map shows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from quaketree.schemas.arrays import Flags, Floats
+from quaketree.schemas.units import EARTH_RADIUS_KM
+
+KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
+
+# Events this close to the middle of a catalog are never strays.
+_NEAR_KM = 10.0
+_LEAST_MARGIN_KM = 0.2
+# The seam of a world map runs down the Atlantic, and leaves the Pacific whole.
+_WORLD_WEST = -30.0
+
+
+@dataclass(frozen=True)
+class Box:
+    """Meridians and parallels as straight lines. Across 180°, longitudes run on past it."""
+
+    west: float
+    east: float
+    south: float
+    north: float
+
+    @property
+    def stretch(self) -> float:
+        """The length of a degree of latitude over that of a degree of longitude, on the map."""
+        if self.east - self.west > 180:
+            return 1.0
+        return 1 / math.cos(math.radians((self.south + self.north) / 2))
+
+    @property
+    def shape(self) -> float:
+        """Height over width."""
+        return self.stretch * (self.north - self.south) / (self.east - self.west)
+
+    def project(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+        seam = (self.west + self.east) / 2 - 180
+        return seam + (longitude - seam) % 360, latitude
+
+    def holds(self, latitude: Floats, longitude: Floats) -> Flags:
+        x, y = self.project(latitude, longitude)
+        return (x >= self.west) & (x <= self.east) & (y >= self.south) & (y <= self.north)
+
+
+@dataclass(frozen=True)
+class Cap:
+    """All within `radius` degrees of a pole, seen from above it."""
+
+    #: 1 for the north pole, −1 for the south.
+    pole: int
+    radius: float
+    shape = 1.0
+
+    @property
+    def south(self) -> float:
+        return 90 - self.radius if self.pole > 0 else -90
+
+    @property
+    def north(self) -> float:
+        return 90 if self.pole > 0 else self.radius - 90
+
+    def project(self, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+        """Polar coordinates: an angle in radians, and degrees from the pole."""
+        return np.radians(longitude % 360), 90 - self.pole * latitude
+
+    def holds(self, latitude: Floats, longitude: Floats) -> Flags:
+        return self.project(latitude, longitude)[1] <= self.radius
+
+
+Window = Box | Cap
+
+
+def window_around(latitude: Floats, longitude: Floats, *, trail: float = 0.01) -> Window:
+    """The window for one or more epicentres, less any strays.
+
+    `trail` is the share of events that may be left out for trailing far behind the rest.
+    """
+    kept = ~_strays(latitude, longitude, trail)
+    latitude, longitude = latitude[kept], longitude[kept]
+    south, north = float(latitude.min()), float(latitude.max())
+    west, width = _shortest_arc(longitude)
+    box = _padded(Box(west, west + width, south, north))
+
+    pole = 1 if south + north > 0 else -1
+    from_pole = 90 - min(pole * south, pole * north)
+    touches_pole = max(box.north, -box.south) == 90
+    if (from_pole < 30 and (width > 60 or touches_pole)) or (from_pole < 50 and width > 180):
+        return Cap(pole, max(1.08 * from_pole, _LEAST_MARGIN_KM / KM_PER_DEGREE))
+    if width > 300:
+        parallels = (-90, 90) if north - south > 90 else (box.south, box.north)
+        return Box(_WORLD_WEST, _WORLD_WEST + 360, *parallels)
+    return box
+
+
+def _strays(latitude: Floats, longitude: Floats, trail: float) -> Flags:
+    """Events so few and so far away that showing them would shrink the rest to a dot."""
+    phi, lam = np.radians(latitude), np.radians(longitude)
+    direction = np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
+    middle = np.median(direction, axis=1, keepdims=True)
+    away_km = EARTH_RADIUS_KM * np.linalg.norm(direction - middle, axis=0)
+    ranked_km = np.maximum(np.sort(away_km), _NEAR_KM)
+    # Up to a tenth may lie beyond a wide empty ring, as placeholders at 0°, 0° do.
+    fewest_kept = max(len(ranked_km) * 9 // 10, 4)
+    rings = np.flatnonzero(ranked_km[fewest_kept:] > 4 * ranked_km[fewest_kept - 1 : -1])
+    if len(rings):
+        ranked_km = ranked_km[: fewest_kept + rings[0]]
+    # And some may trail off into the distance, as those outside a network do.
+    return np.asarray(away_km > 1.5 * np.quantile(ranked_km, 1 - trail, method="higher"))
+
+
+def _shortest_arc(longitude: Floats) -> tuple[float, float]:
+    """The western end and the width of the shortest arc that holds all the longitudes."""
+    around = np.sort((longitude + 180) % 360 - 180)
+    gap_before = np.diff(around, prepend=around[-1] - 360)
+    widest = np.argmax(gap_before)
+    return float(around[widest]), max(float(360 - gap_before[widest]), 0)
+
+
+def _padded(box: Box) -> Box:
+    """With a margin, and neither a sliver nor a point."""
+    height, width = box.north - box.south, (box.east - box.west) / box.stretch
+    margin = max(0.08 * max(height, width), _LEAST_MARGIN_KM / KM_PER_DEGREE)
+    height, width = max(height, 0.4 * width) + margin, max(width, 0.8 * height) + margin
+    x, y = (box.west + box.east) / 2, (box.south + box.north) / 2
+    half_width = min(width * box.stretch / 2, 180)
+    return Box(x - half_width, x + half_width, max(y - height / 2, -90), min(y + height / 2, 90))

@@ -1,0 +1,89 @@
+"""The frame that every report shares: one HTML file that loads nothing."""
+
+import base64
+import hashlib
+import math
+import re
+from datetime import datetime
+from functools import cache
+from importlib.resources import files
+
+import jinja2
+
+_MISSING = "–"
+
+
+def render_page(template: str, **content: object) -> str:
+    """Fill a template that extends `page.html`. All text is escaped."""
+    html = _environment().get_template(template).render(content)
+    # A file name that is not UTF-8 holds surrogates, which could not be written.
+    return html.encode(errors="replace").decode()
+
+
+def number(value: float | None, style: str = ",") -> str:
+    """A number with a true minus sign, or a dash for none.
+
+    >>> number(-1234.56, ",.1f"), number(None)
+    ('−1,234.6', '–')
+    """
+    if value is None or math.isnan(value):
+        return _MISSING
+    return re.sub("^-", "−", format(value, style))
+
+
+def measure(value: float | None) -> str:
+    """Three significant digits, or a whole number where that has more.
+
+    >>> measure(0.012345), measure(4567.8)
+    ('0.0123', '4,568')
+    """
+    return number(value, ",.0f" if value is not None and abs(value) >= 100 else ".3g")
+
+
+def share(part: int, whole: int) -> str:
+    return f"{part / whole:.1%}" if whole else _MISSING
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "event"), counted(1200, "event")
+    ('1 event', '1,200 events')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def moment(time: datetime | str) -> str:
+    """A UTC time to the second.
+
+    >>> moment("1568-07-26T01:02:03.5Z")
+    '1568-07-26 01:02:03'
+    """
+    return str(time)[:19].replace("T", " ")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    folder = files("quaketree.report") / "templates"
+
+    def read(name: str) -> str:
+        return (folder / name).read_text(encoding="utf-8")
+
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(read),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(
+        number=number, measure=measure, share=share, counted=counted, moment=moment
+    )
+    # The page's security policy lets this one script run, and no other.
+    script = read("page.js")
+    environment.globals.update(
+        style=read("page.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    return environment

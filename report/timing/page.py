@@ -1,0 +1,49 @@
+"""The report of a `timing` result."""
+
+import pyarrow as pa
+
+from quaketree.report.common.figures import house_style
+from quaketree.report.common.page import render_page
+from quaketree.report.common.svg import embedded
+from quaketree.report.common.time_axis import TimeAxis
+from quaketree.schemas.arrays import Ints
+from quaketree.schemas.summaries.timing import TimingSummary
+from quaketree.schemas.units import parse_time
+
+from .boxes import local_dimension, occupied_share
+from .h import cluster_survival, density, survival
+from .windows import MOST_DRAWN, history
+
+
+def render(
+    summary: TimingSummary, timeline: Ints, tables: dict[str, pa.Table], largest: pa.Table | None
+) -> str:
+    """The page, given the tables by the names of their files, and the largest clusters."""
+    h, fit = summary["h"], summary["boxes"]
+    clusters = [] if largest is None else largest.to_pylist()
+    h_windows, box_windows = tables["h_windows"], tables["box_windows"]
+    figures = {}
+    with house_style():
+        if h["survival"] is not None:
+            figures["density"] = density(h["histogram"])
+            figures["survival"] = survival(h["survival"], h["count"])
+        if any(cluster["count"] for cluster in clusters):
+            figures["clusters"] = cluster_survival(clusters)
+        if len(tables["boxes"]) > 1:
+            figures["boxes"] = occupied_share(tables["boxes"], fit)
+            figures["local"] = local_dimension(tables["boxes"], fit)
+        if summary["first_time"] != summary["last_time"]:
+            ends_us = (parse_time(t, "time") for t in (summary["first_time"], summary["last_time"]))
+            figures["history"] = history(TimeAxis(*ends_us), timeline, h_windows, box_windows)
+        pictures = {name: embedded(figure) for name, figure in figures.items()}
+    return render_page(
+        "timing.html",
+        summary=summary,
+        pictures=pictures,
+        largest=clusters,
+        failed_windows=sum(p < 0.05 for p in h_windows["ks_pvalue"].drop_null().to_pylist()),
+        emptiest=min(
+            tables["boxes"].to_pylist(), key=lambda row: row["x"] / row["x_poisson"], default=None
+        ),
+        is_thinned=max(len(h_windows), len(box_windows)) > MOST_DRAWN,
+    )

@@ -1,0 +1,1 @@
+"""Every option, declared once. `base.py` says how."""

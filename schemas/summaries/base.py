@@ -1,0 +1,32 @@
+"""What the `summary.json` of every result says."""
+
+from typing import Any, TypedDict
+
+
+class BlocksSummary(TypedDict):
+    """How the work was cut. The only part of a summary that depends on the block size."""
+
+    count: int
+    #: Rows in the largest block over rows in the mean one.
+    imbalance: float
+    #: Rows copied to a block that does not own them.
+    halo_rows: int
+
+
+class CatalogSummary(TypedDict):
+    """What the summary of any job on one catalog says. Each adds its `kind` and its findings."""
+
+    format_version: int
+    quaketree_version: str
+    #: The catalogs as the user named them; empty for a table in memory.
+    inputs: list[str]
+    parameters: dict[str, Any]
+    selection: dict[str, Any]
+    rows_read: int
+    #: Rows by the reason they were left out. With `events` they add up to `rows_read`.
+    left_out: dict[str, int]
+    events: int
+    #: None without events.
+    first_time: str | None
+    last_time: str | None
+    warnings: list[str]

@@ -1,0 +1,66 @@
+"""The layout of the summary of `decluster`."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+from quaketree.schemas.options.decluster import Method
+
+from .cluster import Estimates
+
+#: Raised whenever the summary changes in a way that older releases would misread.
+FORMAT_VERSION = 1
+
+
+class KsTest(TypedDict):
+    """Values in [0, 1] against the uniform law. With no value, the floats are None."""
+
+    count: int
+    mean: float | None
+    ks_statistic: float | None
+    ks_pvalue: float | None
+
+
+class PoissonTests(TypedDict):
+    #: Uniform for a Poisson process of any slowly varying rate.
+    h: KsTest
+    #: Each event's time as a share of the catalog's span: uniform if the rate is steady.
+    times: KsTest
+
+
+class ThinningSummary(TypedDict):
+    seed: int
+    reshuffles: int
+    alpha0: float
+    #: In each reshuffled catalog.
+    reshuffled_events: int
+
+
+class DeclusterSummary(TypedDict):
+    format_version: int
+    kind: Literal["decluster"]
+    quaketree_version: str
+    #: The catalogs as the user named them; empty for a table in memory.
+    inputs: list[str]
+    method: Method
+    parameters: dict[str, Any]
+    #: Only if b or d was auto.
+    estimates: NotRequired[Estimates]
+    #: None unless the method is stochastic.
+    stochastic: ThinningSummary | None
+    selection: dict[str, Any]
+    rows_read: int
+    #: Rows by the reason they were left out. With `events` they add up to `rows_read`.
+    left_out: dict[str, int]
+    events: int
+    first_time: str | None
+    last_time: str | None
+    log10_eta0: float
+    eta0_source: Literal["given", "fitted", "fallback"]
+    #: The events that were kept. The shares are None if there are no events.
+    background_events: int
+    background_share: float | None
+    #: The mean background probability.
+    expected_background_share: float | None
+    #: Of all events, and of those kept.
+    before: PoissonTests
+    after: PoissonTests
+    warnings: list[str]

@@ -1,0 +1,139 @@
+"""The tagged events that one step reads and changes.
+
+The database holds them all, and stays as it was until the step ends. So memory follows the size of
+a step, and a query during the step tells how things stood before it.
+"""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from copy import copy
+from typing import Any
+
+import msgspec
+from msgspec.structs import astuple
+
+from quaketree.schemas.messages import Role, Tag
+from quaketree.schemas.units import moment_of
+
+
+class Node(msgspec.Struct, gc=False):
+    """A row of the table `events`."""
+
+    id: str
+    time_us: int
+    latitude: float
+    longitude: float
+    depth: float | None
+    magnitude: float
+    parent_id: str | None = None
+    log10_eta: float | None = None
+    log10_T: float | None = None
+    log10_R: float | None = None
+    parent_distance_km: float | None = None
+    parent_delay_days: float | None = None
+    cluster_id: str = ""
+    generation: int = 0
+    role: Role = "single"
+    mainshock_id: str = ""
+    #: Children by a strong link.
+    offspring: int = 0
+    #: What the search index knows it by.
+    number: int = 0
+
+    def tag(self, seq: int) -> Tag:
+        return Tag(
+            self.id,
+            moment_of(self.time_us),
+            self.latitude,
+            self.longitude,
+            self.depth,
+            self.magnitude,
+            self.parent_id,
+            self.log10_eta,
+            self.log10_T,
+            self.log10_R,
+            self.parent_distance_km,
+            self.parent_delay_days,
+            self.generation > 0,
+            self.cluster_id,
+            self.generation,
+            self.role,
+            self.mainshock_id,
+            seq=seq,
+        )
+
+
+INSERT = f"REPLACE INTO events VALUES ({', '.join('?' * len(Node.__struct_fields__))})"
+#: Follows a column's name, and takes the value of `listed`.
+AMONG = "IN (SELECT value FROM json_each(?))"
+
+_ROLE, _OFFSPRING = map(Node.__struct_fields__.index, ("role", "offspring"))
+
+
+def listed(values: Iterable[str | int]) -> tuple[str]:
+    return (msgspec.json.encode(list(values)).decode(),)
+
+
+class Nodes:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self.db = db
+        #: The events that have been read or added, and not removed.
+        self.present: dict[str, Node] = {}
+        #: Each event that may have changed, as it was before the step: None if it is new.
+        self.before: dict[str, Node | None] = {}
+        self._by_number: dict[int, Node] = {}
+        self._last_number: int = db.execute("SELECT max(number) FROM events").fetchone()[0] or 0
+
+    def select(self, clauses: str, values: tuple[Any, ...]) -> Iterator[Node]:
+        """The events that met a condition before the step and are still there, as they are now."""
+        for row in self.db.execute(f"SELECT * FROM events WHERE {clauses}", values):
+            if (node := self.present.get(row[0])) is not None:
+                yield node
+            elif row[0] not in self.before:
+                node = self.present[row[0]] = self._by_number[row[-1]] = Node(*row)
+                yield node
+
+    def read(self, ids: Iterable[str]) -> None:
+        """Bring into `present` those of these events that exist."""
+        if wanted := {id for id in ids if id not in self.present}:
+            list(self.select(f"id {AMONG}", listed(wanted)))
+
+    def numbered(self, numbers: list[int]) -> list[Node]:
+        if wanted := {number for number in numbers if number not in self._by_number}:
+            list(self.select(f"number {AMONG}", listed(wanted)))
+        return [self._by_number[number] for number in numbers]
+
+    def add(self, node: Node) -> None:
+        node.number = self._last_number = self._last_number + 1
+        self.present[node.id] = self._by_number[node.number] = node
+        self.before[node.id] = None
+
+    def touch(self, node: Node) -> None:
+        """To be called before a node is changed."""
+        if node.id not in self.before:
+            self.before[node.id] = copy(node)
+
+    def remove(self, node: Node) -> None:
+        self.touch(node)
+        del self.present[node.id]
+
+    def save(self) -> list[Node]:
+        """Write the changes. Returns the events whose tag is new, in canonical order."""
+        gone, whole, roles, retagged = [], [], [], []
+        for id, before in self.before.items():
+            if (node := self.present.get(id)) is None:
+                gone.append((id,))
+                continue
+            row, old = astuple(node), astuple(before) if before else ()
+            if row[:_ROLE] != old[:_ROLE]:
+                whole.append(row)
+            elif row != old:  # These columns are in no index, so they are far cheaper to write.
+                roles.append(row[_ROLE:])
+            if row[:_OFFSPRING] != old[:_OFFSPRING]:
+                retagged.append(node)
+        self.db.executemany("DELETE FROM events WHERE id = ?", gone)
+        self.db.executemany(INSERT, whole)
+        self.db.executemany(
+            "UPDATE events SET role = ?, mainshock_id = ?, offspring = ? WHERE number = ?", roles
+        )
+        return sorted(retagged, key=lambda node: (node.time_us, node.id))

@@ -1,0 +1,86 @@
+"""One step of tagging: from some input events to the messages about what they changed."""
+
+from collections.abc import Sequence
+from copy import copy
+from typing import NamedTuple, cast
+
+from quaketree.methods.proximity import Metric
+from quaketree.schemas.messages import EventMessage, Output, Retraction
+from quaketree.schemas.options.stream import TaggerSettings
+
+from .ancestry import descend
+from .clusters import regroup
+from .events import Node, Nodes
+from .links import Linker
+from .versions import Outcome, Versions
+
+_Origin = tuple[int, float, float, float | None, float]
+
+
+class Step(NamedTuple):
+    #: Retractions, tags and clusters, with no `seq` yet.
+    messages: list[Output]
+    #: The sizes of the clusters whose members' times have changed.
+    retimed: dict[str, int]
+    #: Whether any event came, went or moved in time.
+    is_feed_retimed: bool
+    #: Tagged events gained.
+    growth: int
+
+
+def take_step(
+    nodes: Nodes,
+    linker: Linker,
+    settings: TaggerSettings,
+    events: Sequence[EventMessage],
+    arrivals: int,
+) -> Step:
+    """Apply events, after `arrivals` earlier ones, and write their net effect to the database."""
+    metric = Metric.of(settings.parameters)
+    outcomes = Versions(nodes, settings).settle(events, arrivals)
+    went, came, retractions = _exchange(nodes, outcomes, metric)
+    descend(nodes, linker.relink(nodes, went, came), settings.log10_eta0)
+    clusters, retimed = regroup(nodes, metric)
+    tags = [node.tag(0) for node in nodes.save()]
+    is_retimed = [node.time_us for node in went] != [node.time_us for node in came]
+    return Step([*retractions, *tags, *clusters], retimed, is_retimed, len(came) - len(went))
+
+
+def _exchange(
+    nodes: Nodes, outcomes: list[Outcome], metric: Metric
+) -> tuple[list[Node], list[Node], list[Retraction]]:
+    """Add, revise and remove nodes. Returns what went from the search and what came into it."""
+    went, came, retractions = [], [], []
+    for version, former_ids in outcomes:
+        tagged_id = None if version.left_out else version.id
+        for id in former_ids:
+            if id != tagged_id and (former := nodes.present.get(id)):
+                nodes.remove(former)
+                went.append(former)
+                retractions.append(Retraction(id, tagged_id, seq=0))
+        if tagged_id is None:
+            continue
+
+        origin = cast(
+            _Origin,
+            (
+                version.time_us,
+                version.latitude,
+                version.longitude,
+                version.depth,
+                version.magnitude,
+            ),
+        )
+        if (node := nodes.present.get(tagged_id)) is None:
+            nodes.add(node := Node(tagged_id, *origin))
+            came.append(node)
+            continue
+        before = copy(node)
+        nodes.touch(node)
+        if metric.great_circle:  # Then a new depth alone changes no link.
+            before.depth = version.depth
+        node.time_us, node.latitude, node.longitude, node.depth, node.magnitude = origin
+        if node != before:
+            went.append(before)
+            came.append(node)
+    return went, came, retractions

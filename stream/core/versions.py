@@ -1,0 +1,191 @@
+"""Which messages are about one event, and which of them stands.
+
+Ids linked by aliases are one event. It is filed under a key, the first of its ids to be seen, and
+named by its newest version. Nothing is forgotten, so a stale message can bring nothing back.
+"""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any, NamedTuple
+
+import msgspec
+import pyarrow as pa
+from msgspec.structs import astuple
+
+from quaketree.catalog.clean.selection import outside
+from quaketree.catalog.parse.event_types import Kind, kind_of
+from quaketree.schemas.messages import EventMessage
+from quaketree.schemas.options.selection import Selection
+from quaketree.schemas.options.stream import TaggerSettings
+from quaketree.schemas.units import microseconds_of
+
+from .events import AMONG, Node, Nodes, listed
+
+_UNDATED, _FINAL = -(2**62), 2**62
+
+
+class Version(msgspec.Struct, gc=False):
+    """A row of the table `versions`, without its key."""
+
+    #: A version without a date takes that of the version it replaces, so that one stays stale.
+    updated_us: int
+    #: The count of messages when a version without a date came; 0 for the others.
+    arrival: int
+    is_deleted: bool
+    time_us: int | None
+    latitude: float | None
+    longitude: float | None
+    depth: float | None
+    magnitude: float | None
+    type: str | None
+    id: str
+    #: Why the event has no tag, in the words of `summary.json`.
+    left_out: str | None = None
+
+    @classmethod
+    def of_history(cls, node: Node) -> "Version":
+        origin = (node.time_us, node.latitude, node.longitude, node.depth, node.magnitude)
+        return cls(_UNDATED, 0, False, *origin, None, node.id)
+
+    def rank(self) -> tuple[Any, ...]:
+        """The greatest stands. Ties are broken as they are between the rows of a file."""
+        numbers = (-inf if value is None else value for value in astuple(self)[:8])
+        return (*numbers, kind_of(self.type), self.id)
+
+
+class Outcome(NamedTuple):
+    """What a step leaves of an event."""
+
+    version: Version
+    #: The ids that it went by before the step: several, if events turned out to be one.
+    former_ids: list[str]
+
+
+class Versions:
+    """The versions that one step reads and changes."""
+
+    def __init__(self, nodes: Nodes, settings: TaggerSettings) -> None:
+        self._nodes, self._db, self._settings = nodes, nodes.db, settings
+        self._filed_under: dict[str, str] = {}
+        self._standing: dict[str, Version] = {}
+        self._former_ids: dict[str, list[str]] = {}
+        self._new_aliases: list[str] = []
+        self._changed: dict[str, None] = {}
+
+    def settle(self, events: Sequence[EventMessage], arrivals: int) -> list[Outcome]:
+        """Take in messages, after `arrivals` earlier ones, and store what stands."""
+        self._read({event.id for event in events}.union(*(event.aliases for event in events)))
+        for arrival, event in enumerate(events, arrivals + 1):
+            self._take(event, arrival)
+        standing = {key: self._standing[key] for key in self._changed if key in self._standing}
+        _judge(list(standing.values()), self._settings)
+        self._save(standing)
+        return [Outcome(each, self._former_ids.get(key, [])) for key, each in standing.items()]
+
+    def standing(self, id: str) -> Version | None:
+        """The newest version of the event with an id or alias."""
+        self._read({id})
+        return self._standing.get(self._key(id))
+
+    def tagged(self, id: str) -> Node | None:
+        """The event with an id or alias, if it has a tag."""
+        version = self.standing(id)
+        return self._nodes.present.get(version.id) if version else None
+
+    def _read(self, ids: set[str]) -> None:
+        query = f"SELECT id, key FROM aliases WHERE id {AMONG}"
+        self._filed_under.update(self._db.execute(query, listed(ids)))
+        keys = {self._filed_under.get(id, id) for id in ids} if self._filed_under else ids
+        for key, *row in self._db.execute(
+            f"SELECT * FROM versions WHERE key {AMONG}", listed(keys)
+        ):
+            self._standing[key] = Version(*row)
+        self._nodes.read(keys.union(version.id for version in self._standing.values()))
+        for key in (keys & self._nodes.present.keys()) - self._standing.keys():
+            self._standing[key] = Version.of_history(self._nodes.present[key])
+        self._former_ids = {key: [version.id] for key, version in self._standing.items()}
+
+    def _key(self, id: str) -> str:
+        while id in self._filed_under:
+            id = self._filed_under[id]
+        return id
+
+    def _take(self, event: EventMessage, arrival: int) -> None:
+        key = self._key(event.id)
+        for alias in event.aliases:
+            key = self._join(key, self._key(alias))
+        rival = self._standing.get(key)
+        version = Version(
+            _UNDATED if event.updated is None else microseconds_of(event.updated),
+            arrival if event.updated is None else 0,
+            event.deleted,
+            None if event.time is None else microseconds_of(event.time),
+            event.latitude,
+            event.longitude,
+            event.depth,
+            event.magnitude,
+            event.type,
+            event.id,
+        )
+        if event.updated is None:
+            if event.deleted and (rival is None or rival.updated_us == _FINAL):
+                # It has overtaken its event, so whatever date the event comes with is earlier.
+                version.updated_us = _FINAL
+            elif rival is not None and rival.updated_us != _FINAL:
+                version.updated_us = rival.updated_us
+        elif rival is not None and version.rank() <= rival.rank():
+            return
+        self._standing[key], self._changed[key] = version, None
+
+    def _join(self, key: str, other: str) -> str:
+        """Make one event of two, and return its key."""
+        if other == key:
+            return key
+        if key not in self._standing and other in self._standing:
+            key, other = other, key
+        self._filed_under[other] = key
+        self._new_aliases.append(other)
+        if other in self._standing:
+            rivals = (self._standing[key], self._standing.pop(other))
+            self._standing[key], self._changed[key] = max(rivals, key=Version.rank), None
+            self._former_ids.setdefault(key, []).extend(self._former_ids.pop(other, []))
+        return key
+
+    def _save(self, standing: dict[str, Version]) -> None:
+        moves = [(self._key(id), id) for id in self._new_aliases]
+        self._db.executemany("UPDATE aliases SET key = ? WHERE key = ?", moves)
+        self._db.executemany("INSERT INTO aliases (key, id) VALUES (?, ?)", moves)
+        self._db.executemany("DELETE FROM versions WHERE key = ?", [(id,) for _, id in moves])
+        self._db.executemany(
+            f"REPLACE INTO versions VALUES (?{', ?' * len(Version.__struct_fields__)})",
+            [(key, *astuple(version)) for key, version in standing.items()],
+        )
+
+
+def _judge(versions: list[Version], settings: TaggerSettings) -> None:
+    """Say of each version why it is left out, if it is, as `catalog.settle` would."""
+    selection = settings.selection
+    needs_depth = settings.parameters.distance == "hypocentral" or selection.max_depth is not None
+    for version, is_outside in zip(versions, _outside(versions, selection), strict=True):
+        if version.is_deleted:
+            version.left_out = "deleted"
+        elif version.type and not selection.all_types and kind_of(version.type) == Kind.OTHER:
+            version.left_out = "not_earthquake"
+        elif is_outside:
+            version.left_out = "outside_selection"
+        elif version.magnitude is None:
+            version.left_out = "no_magnitude"
+        elif version.depth is None and needs_depth:
+            version.left_out = "no_depth"
+
+
+def _outside(versions: list[Version], selection: Selection) -> list[bool]:
+    if selection == Selection(all_types=selection.all_types):
+        return [False] * len(versions)
+    columns = {
+        name: pa.array([getattr(version, name) for version in versions], pa.float64())
+        for name in ("latitude", "longitude", "depth", "magnitude")
+    }
+    columns["time"] = pa.array([version.time_us or 0 for version in versions], pa.int64())
+    is_outside: list[bool] = outside(pa.table(columns), selection).tolist()
+    return is_outside

@@ -1,0 +1,103 @@
+"""The tagger with no broker: JSON lines in, JSON lines out."""
+
+import codecs
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Iterator
+from io import RawIOBase
+from typing import BinaryIO
+
+from quaketree.schemas.messages import MESSAGE_BYTES
+from quaketree.stream.state.outbox import Outbox, Post
+from quaketree.stream.status.counters import Pulse
+
+from .processor import Input, Tagging
+
+#: A run's first lines are a step each, so that a short file shows every correction.
+STEPWISE_LINES = 1000
+
+_READ_BYTES = 1 << 20
+
+
+def tag_lines(
+    tagging: Tagging,
+    source: RawIOBase,
+    sink: BinaryIO,
+    *,
+    batch_size: int,
+    pulse: Pulse,
+    stop: threading.Event,
+) -> None:
+    """Tag lines as they come, until they end or `stop` is set."""
+    outbox = Outbox(tagging.state)
+
+    def send(post: Post, arrivals_s: list[float]) -> None:
+        sink.writelines(line + b"\n" for line in post.lines)
+        sink.flush()
+        outbox.mark_sent(post)
+        pulse.count_sent(post.messages, arrivals_s)
+
+    send(outbox.unsent(), [])
+    if tagging.owed_h:  # by a tagger on Kafka that was killed in a burst
+        with tagging.transaction():
+            post = outbox.put(tagging.take([]))
+        send(post, [])
+    pulse.problem = None
+    for inputs in _as_they_come(source, stop):
+        arrived_s = time.time()
+        for start in range(0, len(inputs), batch_size):
+            if stop.is_set():
+                break
+            batch = inputs[start : start + batch_size]
+            with tagging.transaction():
+                singly = max(0, STEPWISE_LINES - pulse.received)
+                post = outbox.put(tagging.take(batch, singly=singly))
+            pulse.count_received(len(batch))
+            send(post, [arrived_s] * len(batch))
+        if not inputs:
+            outbox.tidy()
+    outbox.tidy()
+
+
+def _as_they_come(source: RawIOBase, stop: threading.Event) -> Iterator[list[Input]]:
+    """The lines that are ready, or none after a pause. A thread waits, so that `stop` works."""
+    ready = queue.Queue[list[Input] | OSError | ValueError | None](maxsize=1)
+
+    def read() -> None:
+        try:
+            for inputs in _numbered_lines(source):
+                ready.put(inputs)
+            ready.put(None)
+        except (OSError, ValueError) as error:
+            ready.put(error)
+
+    threading.Thread(target=read, daemon=True).start()
+    while not stop.is_set():
+        item: list[Input] | OSError | ValueError | None = []
+        with contextlib.suppress(queue.Empty):
+            item = ready.get(timeout=0.2)
+        if item is None:
+            return
+        if isinstance(item, Exception):
+            raise item
+        yield item
+
+
+def _numbered_lines(source: RawIOBase) -> Iterator[list[Input]]:
+    rest, count, is_over = b"", 0, False
+    while not is_over:
+        chunk = source.read(_READ_BYTES)
+        is_over = not chunk
+        *lines, rest = (rest + (chunk or b"\n")).split(b"\n")
+        # Enough of an endless line is kept to reject it, even if it starts with a byte-order mark.
+        rest = rest[: 2 * MESSAGE_BYTES]
+        if lines and not count:
+            lines[0] = lines[0].removeprefix(codecs.BOM_UTF8)
+        yield [
+            Input(line, number)
+            for number, line in enumerate(lines, count + 1)
+            if line.strip() or len(line) > MESSAGE_BYTES
+        ]
+        count += len(lines)

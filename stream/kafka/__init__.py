@@ -1,0 +1,1 @@
+"""The tagger on Kafka: settings, topics, offsets and the service loop."""

@@ -1,0 +1,135 @@
+"""A state as the tables and files that `quaketree cluster` makes."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from quaketree.catalog.arrays import floats, nullable
+from quaketree.catalog.quality.statistics import Tally
+from quaketree.catalog.storage.cluster_summary import Threshold, summarise_clusters
+from quaketree.catalog.storage.staging import draft_of
+from quaketree.catalog.storage.tables import REPORT, TABLES, TableWriter, write_summary, write_text
+from quaketree.methods.mixture import Histogram, fit_mixture
+from quaketree.report.cluster.plot_data import Digest, Frame, largest_families
+from quaketree.schemas.options.cluster import Request
+from quaketree.schemas.summaries.base import BlocksSummary
+from quaketree.schemas.summaries.cluster import ROLES, ClusterSummary
+from quaketree.schemas.tables import CLUSTERS, TAGS
+from quaketree.stream.core.clusters import Family, figures_of
+
+from .database import Folder, State
+
+_PART_EVENTS = 100_000
+_DRAWN = TAGS.append(pa.field("parent_magnitude", pa.float64()))
+_STORED_AS = {"time": "time_us", "clustered": "generation > 0"}
+_EVENTS = f"""
+SELECT {", ".join(f"event.{_STORED_AS.get(name, name)}" for name in TAGS.names)}, parent.magnitude
+FROM events AS event LEFT JOIN events AS parent ON parent.id = event.parent_id
+ORDER BY event.time_us, event.id
+"""
+_ROOTS = """
+SELECT id, time_us, latitude, longitude, depth, magnitude, families.*
+FROM events LEFT JOIN families ON families.cluster_id = id
+WHERE generation = 0 ORDER BY time_us, id
+"""
+_LEFT_OUT = "SELECT left_out, count(*) FROM versions WHERE left_out NOT NULL GROUP BY left_out"
+
+
+def tags_table(state: State) -> pa.Table:
+    with state.transaction():
+        return pa.concat_tables(_event_parts(state)).select(TAGS.names)
+
+
+def clusters_table(state: State) -> pa.Table:
+    with state.transaction():
+        return pa.concat_tables(_cluster_parts(state))
+
+
+def export(state: State, output: Folder, *, csv: bool = False) -> ClusterSummary:
+    """Write a result folder from one moment of a state, whose tagger may be running."""
+    from quaketree.report.cluster.page import render  # matplotlib is slow to import
+
+    with draft_of(output, "cluster") as draft, state.transaction():
+        settings, db = state.settings(), state.db
+        events, first_us, last_us, roots = db.execute(
+            "SELECT count(*), min(time_us), max(time_us), total(generation = 0) FROM events"
+        ).fetchone()
+        frame = Frame(events, first_us or 0, last_us or 0)
+        parts = {"events": _parts(events), "clusters": _parts(int(roots))}
+        writer = TableWriter(draft.folder, draft.scratch if csv else None)
+
+        largest = CLUSTERS.empty_table()
+        for k, clusters in enumerate(_cluster_parts(state)):
+            writer("clusters", k, parts["clusters"], clusters)
+            largest = largest_families([largest, clusters])
+        featured_id = largest["cluster_id"][0].as_py() if len(largest) else None
+
+        digests: list[Digest] = []
+        histograms, role_counts, floored = [], [], 0
+        for k, tags in enumerate(_event_parts(state)):
+            writer("events", k, parts["events"], tags.select(TAGS.names))
+            role = pc.index_in(tags["role"], pa.array(ROLES)).cast(pa.int8())
+            drawn = tags.append_column("role_code", role)
+            digests = [Digest.merge([*digests, Digest.of(drawn, frame, featured_id)])]
+            histograms.append(Histogram.of(floats(tags["log10_eta"])))
+            role_counts.append(np.bincount(role.to_numpy(), minlength=len(ROLES)))
+            is_floored = floats(tags["parent_distance_km"]) < settings.parameters.min_distance
+            floored += int(is_floored.sum())
+        for table in TABLES if csv else ():
+            writer.join_csv(table, parts[table])
+
+        left_out = Counter[str](dict(db.execute(_LEFT_OUT)))
+        mixture = fit_mixture(Histogram.merge(histograms))
+        summary = summarise_clusters(
+            Request.of({})._replace(parameters=settings.parameters, selection=settings.selection),
+            [state.folder] if state.folder else [],
+            Tally(files={state.name: events + left_out.total()}, left_out=left_out),
+            [],
+            (first_us, last_us) if events else None,
+            BlocksSummary(count=1, imbalance=1.0, halo_rows=0),
+            Threshold(settings.log10_eta0, settings.eta0_source, mixture, floored, []),
+            role_counts,
+        )
+        write_text(f"{draft.folder}/{REPORT}", render(summary, frame, digests[0], largest))
+        write_summary(draft.folder, summary)
+    return summary
+
+
+def _parts(rows: int) -> int:
+    return max(1, -(-rows // _PART_EVENTS))
+
+
+def _row_parts(state: State, query: str) -> Iterator[list[tuple[Any, ...]]]:
+    """At least one part, even of no rows."""
+    cursor = state.db.execute(query)
+    yield cursor.fetchmany(_PART_EVENTS)
+    while rows := cursor.fetchmany(_PART_EVENTS):
+        yield rows
+
+
+def _event_parts(state: State) -> Iterator[pa.Table]:
+    for rows in _row_parts(state, _EVENTS):
+        columns = [pa.array(values) for values in zip(*rows, strict=True)]
+        yield pa.table(columns, _DRAWN.names).cast(_DRAWN) if rows else _DRAWN.empty_table()
+
+
+def _cluster_parts(state: State) -> Iterator[pa.Table]:
+    for rows in _row_parts(state, _ROOTS):
+        families = [_single(*row[:6]) if row[6] is None else Family(*row[6:]) for row in rows]
+        columns: dict[str, Any] = {
+            name.removesuffix("_us"): [getattr(family, name) for family in families]
+            for name in Family.__struct_fields__
+        }
+        for name, values in figures_of(families).items():
+            columns[name] = nullable(values) if values.dtype == float else values
+        yield pa.table({name: columns[name] for name in CLUSTERS.names}).cast(CLUSTERS)
+
+
+def _single(id: str, time_us: int, *origin: Any) -> Family:
+    latitude, longitude, depth, magnitude = origin
+    mainshock = (id, time_us, latitude, longitude, depth, magnitude)
+    return Family(id, *mainshock, start_us=time_us, size=1, end_us=time_us, leaves=1)

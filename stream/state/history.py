@@ -1,0 +1,140 @@
+"""A `cluster` result as the past of a new state."""
+
+import hashlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterator, Mapping
+from itertools import repeat
+from typing import Any
+
+import fsspec
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from quaketree.catalog.storage.runs import HeldResult
+from quaketree.catalog.storage.tables import SUMMARY, read_summary
+from quaketree.schemas.errors import CatalogError, InputError, StateError
+from quaketree.schemas.monitor import Monitor
+from quaketree.schemas.options.stream import TaggerSettings
+from quaketree.schemas.units import parse_time
+from quaketree.stream.core import events
+
+from .database import Folder, State
+
+_ROWS_AT_ONCE = 20_000
+#: The parts of a summary that tell one result from another.
+_IDENTITY = ("parameters", "selection", "events", "first_time", "last_time", "roles", "log10_eta0")
+_TAG_COLUMNS = [name.removesuffix("_us") for name in events.Node.__struct_fields__[:-2]]
+
+_COUNT_OFFSPRING = """
+UPDATE events SET offspring = children.count FROM (
+    SELECT parent_id, count(*) AS count FROM events WHERE generation > 0 GROUP BY parent_id
+) AS children WHERE id = children.parent_id
+"""
+_ADD_UP_FAMILIES = """
+INSERT INTO families
+SELECT member.cluster_id, main.id, main.time_us, main.latitude, main.longitude, main.depth,
+    main.magnitude, min(member.time_us), NULL, count(*), max(member.time_us),
+    sum(member.role = 'foreshock'),
+    max(iif(member.role = 'aftershock', member.magnitude, -9e999)),
+    sum(member.offspring = 0), sum((member.offspring = 0) * member.generation), x''
+FROM events AS member JOIN events AS main ON main.id = member.mainshock_id
+WHERE member.role != 'single' GROUP BY member.cluster_id
+"""
+
+
+class History:
+    """A result folder or a run, checked to be one that a tagger can carry on from."""
+
+    def __init__(self, folder: Folder, monitor: Monitor) -> None:
+        self.name, self._monitor = os.fspath(folder), monitor
+        self._result = HeldResult(folder)
+        self._summary = read_summary(self._result.folder, "cluster")
+        self._files, self._path = fsspec.url_to_fs(self._result.folder)
+        identity = json.dumps([self._summary.get(name) for name in _IDENTITY], sort_keys=True)
+        self.digest = hashlib.sha256(identity.encode()).hexdigest()
+
+    def settings(self, options: Mapping[str, Any]) -> TaggerSettings:
+        try:
+            settings = TaggerSettings.after(self._summary, options)
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError) as error:
+            raise self._damaged(f"{SUMMARY}: {error!r}") from None
+        settings.require(options, f"the history in {self.name}", "cluster the catalog again")
+        end_us, last = settings.selection.end_us, self._summary.get("last_time")
+        if end_us is not None and last and end_us <= parse_time(last, "last_time"):
+            raise CatalogError(f"the history in {self.name} goes on to {last}. Give a later end")
+        return settings
+
+    def load(self, state: State) -> None:
+        """Fill an empty state."""
+        self._monitor.note(f"Loading the history in {self.name}. Later starts skip this wait.")
+        try:
+            self._load(state)
+        except (OSError, pa.ArrowException, KeyError, sqlite3.IntegrityError) as error:
+            raise self._damaged(f"{type(error).__name__}: {error}") from None
+        (count,) = state.db.execute("SELECT count(*) FROM events").fetchone()
+        if count != self._summary.get("events"):
+            raise self._damaged(f"it has {count:,} events, which is not what {SUMMARY} says")
+        if state.db.execute("SELECT 1 FROM families WHERE extent_km IS NULL").fetchone():
+            raise self._damaged("clusters.parquet lacks clusters")
+        state.set_fact("counts", {"events": count})
+        origin = {"name": self.name, "digest": self.digest}
+        if self._result.run is not None:
+            origin |= {"run": self._result.run, "path": _absolute(self.name)}
+        state.set_fact("history", origin)
+
+    def _load(self, state: State) -> None:
+        db = state.db
+        for batch in self._batches("events", _TAG_COLUMNS):
+            batch = batch.set_column(1, "time", batch["time"].cast(pa.int64()))
+            columns = (batch[name].to_pylist() for name in _TAG_COLUMNS)
+            db.executemany(events.INSERT, zip(*columns, repeat(0), repeat(None), strict=False))
+        state.add_indexes()
+        db.execute(_COUNT_OFFSPRING)
+        db.execute(_ADD_UP_FAMILIES)
+        for batch in self._batches("clusters", ["extent_km", "cluster_id", "size"]):
+            families = batch.filter(pc.greater(batch["size"], 1))
+            extents = (families[name].to_pylist() for name in ("extent_km", "cluster_id"))
+            update = "UPDATE families SET extent_km = ? WHERE cluster_id = ?"
+            db.executemany(update, zip(*extents, strict=True))
+
+    def _batches(self, table: str, columns: list[str]) -> Iterator[pa.RecordBatch]:
+        path = f"{self._path}/{table}.parquet"
+        is_folder = self._files.isdir(path)
+        for part in sorted(self._files.ls(path, detail=False)) if is_folder else [path]:
+            if not part.endswith(".parquet"):
+                continue
+            with self._files.open(part) as file:
+                yield from pq.ParquetFile(file).iter_batches(_ROWS_AT_ONCE, columns=columns)
+
+    def _damaged(self, cause: str) -> CatalogError:
+        return CatalogError(
+            f"the history in {self.name} is damaged ({cause}). Run `quaketree cluster` again"
+        )
+
+
+def require_origin(state: State, folder: Folder, monitor: Monitor) -> None:
+    """Refuse a history other than the one that a state began with.
+
+    A service is restarted with the command that first started it. By then `latest` may name a later
+    run, and the first may be gone, so the path by which a run was reached is not followed again.
+    """
+    origin, name = state.fact("history", {}), os.fspath(folder)
+    if origin.get("path") == _absolute(name):
+        monitor.note(
+            f"Carrying on with {state.name}, which began from the run {origin['run']}. "
+            f"{name} is read only for a new state."
+        )
+    elif origin.get("digest") != History(folder, monitor).digest:
+        raise StateError(
+            f"{state.name} did not start from the history in {name}. Leave out "
+            "--history to carry on with it, or start a new state in another folder"
+        )
+
+
+def _absolute(name: str) -> str:
+    return os.path.abspath(os.path.expanduser(name))

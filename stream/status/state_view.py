@@ -1,0 +1,76 @@
+"""What the status server is shown. It reads the state by itself, and never holds up the tagger."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, TypeVar
+
+from quaketree.schemas.messages import Cluster, H, Tag
+from quaketree.schemas.units import DAY_US
+from quaketree.stream.core.clusters import Family, cluster_messages
+from quaketree.stream.core.events import Nodes
+from quaketree.stream.core.rolling_h import FEED, stored_h
+from quaketree.stream.core.versions import Versions
+from quaketree.stream.state.database import State
+
+from .counters import Pulse
+
+if TYPE_CHECKING:
+    from .view import Vitals
+
+#: A sequence is active if it has had an event this shortly before the latest of all.
+ACTIVE_US = 7 * DAY_US
+
+_Message = TypeVar("_Message", Cluster, H)
+
+
+class Watch:
+    """A `StatusView` of a state. Its messages carry the last `seq` at the moment of reading."""
+
+    def __init__(self, reader: State, pulse: Pulse) -> None:
+        self._state, self._db, self._pulse = reader, reader.db, pulse
+        self._settings = reader.settings()
+        self._lock = threading.Lock()
+
+    def vitals(self) -> "Vitals":
+        with self._moment():
+            return self._pulse.vitals(self._state.fact("counts", {}).get("events", 0))
+
+    def recent_tags(self, limit: int) -> list[Tag]:
+        with self._moment() as seq:
+            latest = Nodes(self._db).select("1 ORDER BY time_us DESC, id DESC LIMIT ?", (limit,))
+            return [node.tag(seq) for node in latest]
+
+    def tag(self, id: str) -> Tag | None:
+        with self._moment() as seq:
+            node = Versions(Nodes(self._db), self._settings).tagged(id)
+            return node.tag(seq) if node else None
+
+    def active_clusters(self, limit: int) -> list[Cluster]:
+        with self._moment() as seq:
+            return _numbered(cluster_messages(self._active(2, limit)), seq)
+
+    def rolling_h(self) -> list[H]:
+        with self._moment() as seq:
+            keys = [FEED, *(each.cluster_id for each in self._active(self._settings.h_min_events))]
+            stored = stored_h(self._db, keys)
+            return _numbered([stored[key] for key in keys if key in stored], seq)
+
+    def _active(self, least_size: int, limit: int = -1) -> list[Family]:
+        rows = self._db.execute(
+            "SELECT * FROM families WHERE end_us >= (SELECT max(time_us) FROM events) - ? "
+            "AND size >= ? ORDER BY size DESC, start_us LIMIT ?",
+            (ACTIVE_US, least_size, limit),
+        )
+        return [Family(*row) for row in rows]
+
+    @contextlib.contextmanager
+    def _moment(self) -> Iterator[int]:
+        with self._lock, self._state.transaction():
+            yield max(1, self._state.fact("counts", {}).get("seq", 0))
+
+
+def _numbered(messages: list[_Message], seq: int) -> list[_Message]:
+    for message in messages:
+        message.seq = seq
+    return messages
