@@ -10,26 +10,26 @@ from quaketree.schemas.errors import QuaketreeWarning
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.cluster import Request
 
-from .ingest import Slabs, take_in
-from .sources import Catalog, Source, open_source
+from .ingest import TimeBlocks, ingest
+from .sources import Catalog, CatalogSource, open_source
 
 
 @contextlib.contextmanager
-def taken_in(
+def open_job(
     catalog: Catalog, request: Request, needs: frozenset[str]
-) -> Iterator[tuple[Session, Source, Slabs]]:
+) -> Iterator[tuple[Session, CatalogSource, TimeBlocks]]:
     source = open_source(catalog, request.reading)
-    with open_session(source, request.execution, Warner()) as session:
-        slabs = take_in(session.engine, source, request.selection, needs, session.block_size)
-        yield session, source, slabs
+    with open_session(source, request.execution, WarningMonitor()) as session:
+        blocks = ingest(session.engine, source, request.selection, needs, session.block_size)
+        yield session, source, blocks
 
 
-class Warner(Monitor):
+class WarningMonitor(Monitor):
     def warn(self, message: str) -> None:
-        warn_of([message])
+        issue_warnings([message])
 
 
-def warn_of(messages: Iterable[str]) -> None:
+def issue_warnings(messages: Iterable[str]) -> None:
     # The warning should point at the user's line, however deep in the package it was raised.
     depth, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("quaketree."):

@@ -9,11 +9,11 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from quaketree.catalog.agencies.fdsn.fetch import fetch_to_file
-from quaketree.catalog.agencies.fdsn.services import Service
+from quaketree.catalog.agencies.fdsn.services import FdsnService
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.options.selection import Selection
 
-from .calls import Warner, warn_of
+from .calls import WarningMonitor, issue_warnings
 
 
 def fetch(
@@ -40,7 +40,7 @@ def fetch(
     With `output`, the events go to that file, as with `quaketree fetch`, and the result is their
     number. They are then never all in memory, and the same call resumes after an interruption.
     """
-    source = Service.of(service, url)
+    source = FdsnService.from_name(service, url)
     selection = Selection(
         start=start,
         end=end,
@@ -50,15 +50,17 @@ def fetch(
         all_types=all_types,
     )
     if output is not None:
-        fetched = fetch_to_file(source, selection, output, output_format, request_spacing, Warner())
-        warn_of(fetched.warnings)
+        fetched = fetch_to_file(
+            source, selection, output, output_format, request_spacing, WarningMonitor()
+        )
+        issue_warnings(fetched.warnings)
         return fetched.events
     if output_format is not None:
         raise ParameterError("output_format is the format of a file: give output too")
     with tempfile.TemporaryDirectory(prefix="quaketree-") as folder:
         path = os.path.join(folder, "events.parquet")
         fetched = fetch_to_file(
-            source, selection, path, None, request_spacing, Warner(), resumes=False
+            source, selection, path, None, request_spacing, WarningMonitor(), resumes=False
         )
-        warn_of(fetched.warnings)
+        issue_warnings(fetched.warnings)
         return pq.read_table(path)

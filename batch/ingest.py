@@ -1,4 +1,4 @@
-"""From a catalog to slabs: its events in canonical order, cut in time into equal blocks.
+"""From a catalog to blocks: its events in canonical order, cut in time into equal blocks.
 
 Rows are first sorted into buckets by id, so that all versions of an event meet, and then by time.
 """
@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quaketree.batch.engine.base import Engine, exchange
-from quaketree.batch.engine.store import Bundle, Parcel, Store, array
+from quaketree.batch.engine.base import Engine, shuffle
+from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, array
 from quaketree.catalog.clean.order import in_canonical_order
-from quaketree.catalog.clean.selection import settle
+from quaketree.catalog.clean.selection import select_events
 from quaketree.catalog.parse.ids import id_buckets
-from quaketree.catalog.quality.statistics import Tally
+from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.execution import DEFAULT_BLOCK_SIZE
 from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.options.selection import Selection
 
-from .sources import Source, batches_of
+from .sources import CatalogSource, batches_of
 
 _SMALLEST_BUCKET = 50_000
 _TIMES_SAMPLED = 4096
@@ -29,25 +29,25 @@ _TIMES_SAMPLED = 4096
 _MOST_GUESSED_BLOCKS = 64
 
 
-class Slabs(NamedTuple):
-    events: list[Bundle]
-    #: The number of each slab's first event, and last, the count of all events.
+class TimeBlocks(NamedTuple):
+    events: list[TableRef]
+    #: The number of each block's first event, and last, the count of all events.
     starts: Ints
     #: Rows that could not be used.
-    rejected: list[Bundle]
+    rejected: list[TableRef]
     #: The times of the first and last events, if there are any.
     span_us: tuple[int, int] | None
-    tally: Tally
+    statistics: ReadStatistics
     warnings: list[str]
 
 
-def take_in(
+def ingest(
     engine: Engine,
-    source: Source,
+    source: CatalogSource,
     selection: Selection,
     needs: frozenset[str],
     block_size: int | None,
-) -> Slabs:
+) -> TimeBlocks:
     """Read, settle and order a catalog. `needs` names the optional columns that a job requires."""
     store, rows, size = engine.store, source.estimated_rows, block_size or DEFAULT_BLOCK_SIZE
     if rows is None:
@@ -67,35 +67,39 @@ def take_in(
         buckets=buckets,
         store=store,
     )
-    parcels = [read.parcel for read in reads]
-    bucketed = exchange(engine, parcels, buckets)
-    settled = engine.map(
-        "Selecting", _settle, bucketed, selection=selection, needs=needs, store=store
+    scattered = [read.partitioned for read in reads]
+    bucketed = shuffle(engine, scattered, buckets)
+    selected = engine.map(
+        "Selecting", _select, bucketed, selection=selection, needs=needs, store=store
     )
-    engine.discard(parcels)
+    engine.discard(scattered)
 
-    unordered, sizes = [bucket.events for bucket in settled], [bucket.size for bucket in settled]
+    unordered, sizes = [bucket.events for bucket in selected], [bucket.size for bucket in selected]
     count = engine.known(engine.call(_blocks, sizes, size), guess)
     if count == 1:
-        slabs = [engine.call(Bundle.join, unordered)]
+        blocks = [engine.call(TableRef.join, unordered)]
     else:
-        cuts_us = engine.call(even_cuts, [bucket.times_us for bucket in settled], sizes, count)
-        parcels = engine.map("Cutting blocks", _cut, unordered, cuts_us=cuts_us, store=store)
+        cuts_us = engine.call(even_cuts, [bucket.times_us for bucket in selected], sizes, count)
+        scattered = engine.map("Cutting blocks", _cut, unordered, cuts_us=cuts_us, store=store)
         engine.discard(unordered)
-        slabs = exchange(engine, parcels, count)
-    ordered = engine.map("Sorting", _order, slabs, store=store)
-    engine.discard(slabs)
+        blocks = shuffle(engine, scattered, count)
+    ordered = engine.map("Sorting", _order, blocks, store=store)
+    engine.discard(blocks)
 
-    tallies = [r.tally for r in reads] + [b.tally for b in settled] + [s.tally for s in ordered]
-    sizes, ends = [slab.size for slab in ordered], [slab.ends_us for slab in ordered]
-    census = engine.call(_census, sizes, ends, tallies, source.options)
-    return Slabs(
-        events=engine.with_warnings([slab.events for slab in ordered], census.warnings),
-        starts=census.starts,
-        rejected=[read.rejected for read in reads] + [bucket.rejected for bucket in settled],
-        span_us=census.span_us,
-        tally=census.tally,
-        warnings=census.warnings,
+    all_statistics = (
+        [r.statistics for r in reads]
+        + [b.statistics for b in selected]
+        + [s.statistics for s in ordered]
+    )
+    sizes, ends = [block.size for block in ordered], [block.ends_us for block in ordered]
+    totals = engine.call(_totals, sizes, ends, all_statistics, source.options)
+    return TimeBlocks(
+        events=engine.with_warnings([block.events for block in ordered], totals.warnings),
+        starts=totals.starts,
+        rejected=[read.rejected for read in reads] + [bucket.rejected for bucket in selected],
+        span_us=totals.span_us,
+        statistics=totals.statistics,
+        warnings=totals.warnings,
     )
 
 
@@ -104,39 +108,47 @@ def _blocks(sizes: Sequence[int], block_size: int) -> int:
 
 
 class _Read(NamedTuple):
-    parcel: Parcel
-    rejected: Bundle
-    tally: Tally
+    partitioned: PartitionedTable
+    rejected: TableRef
+    statistics: ReadStatistics
 
 
 def _read(part: Any, position: int, *, options: ReadOptions, buckets: int, store: Store) -> _Read:
-    parcels, rejected, tallies = [], [], []
+    scattered, rejected, all_statistics = [], [], []
     for batch in batches_of(part, position, options):
         rows = batch.rows
         bucket = id_buckets(rows, buckets) if buckets > 1 else np.zeros(len(rows), np.int64)
-        parcels.append(store.scatter(rows, bucket))
-        rejected.append(store.keep(batch.rejected))
-        tallies.append(batch.tally)
-    return _Read(Parcel.join(parcels), Bundle.join(rejected), Tally.total(tallies))
+        scattered.append(store.scatter(rows, bucket))
+        rejected.append(store.put(batch.rejected))
+        all_statistics.append(batch.statistics)
+    return _Read(
+        PartitionedTable.join(scattered),
+        TableRef.join(rejected),
+        ReadStatistics.total(all_statistics),
+    )
 
 
-class _Settled(NamedTuple):
-    events: Bundle
+class _Selected(NamedTuple):
+    events: TableRef
     size: int
     times_us: Ints  # a sample
-    rejected: Bundle
-    tally: Tally
+    rejected: TableRef
+    statistics: ReadStatistics
 
 
-def _settle(rows: Bundle, *, selection: Selection, needs: frozenset[str], store: Store) -> _Settled:
-    batch = settle(rows.load(), selection, needs)
+def _select(
+    rows: TableRef, *, selection: Selection, needs: frozenset[str], store: Store
+) -> _Selected:
+    batch = select_events(rows.load(), selection, needs)
     size = len(batch.rows)
     times_us = array(batch.rows, "time")[:: max(1, size // _TIMES_SAMPLED)].copy()
-    return _Settled(store.keep(batch.rows), size, times_us, store.keep(batch.rejected), batch.tally)
+    return _Selected(
+        store.put(batch.rows), size, times_us, store.put(batch.rejected), batch.statistics
+    )
 
 
 def even_cuts(samples: Sequence[Ints], sizes: Sequence[int], count: int) -> Ints:
-    """The time at which each slab but the first begins."""
+    """The time at which each block but the first begins."""
     times_us = np.concatenate(samples)
     if not len(times_us):
         return np.zeros(count - 1, np.int64)
@@ -150,48 +162,48 @@ def even_cuts(samples: Sequence[Ints], sizes: Sequence[int], count: int) -> Ints
     return cuts_us
 
 
-def _cut(events: Bundle, *, cuts_us: Ints, store: Store) -> Parcel:
+def _cut(events: TableRef, *, cuts_us: Ints, store: Store) -> PartitionedTable:
     table = events.load()
     return store.scatter(table, np.searchsorted(cuts_us, array(table, "time"), side="right"))
 
 
 class _Ordered(NamedTuple):
-    events: Bundle
+    events: TableRef
     size: int
     ends_us: list[int]
-    tally: Tally
+    statistics: ReadStatistics
 
 
-def _order(slab: Bundle, *, store: Store) -> _Ordered:
-    events, tally = in_canonical_order(slab.load())
+def _order(block: TableRef, *, store: Store) -> _Ordered:
+    events, statistics = in_canonical_order(block.load())
     ends_us = [events["time"][row].value for row in (0, -1)] if len(events) else []
-    return _Ordered(store.keep(events), len(events), ends_us, tally)
+    return _Ordered(store.put(events), len(events), ends_us, statistics)
 
 
-class _Census(NamedTuple):
+class _Totals(NamedTuple):
     starts: Ints
     span_us: tuple[int, int] | None
-    tally: Tally
+    statistics: ReadStatistics
     warnings: list[str]
 
 
-def _census(
+def _totals(
     sizes: Sequence[int],
     ends_us: Sequence[list[int]],
-    tallies: Sequence[Tally],
+    all_statistics: Sequence[ReadStatistics],
     options: ReadOptions,
-) -> _Census:
-    tally = Tally.total(tallies)
+) -> _Totals:
+    statistics = ReadStatistics.total(all_statistics)
     times_us = [time_us for ends in ends_us for time_us in ends]
     span_us = (times_us[0], times_us[-1]) if times_us else None
-    return _Census(np.cumsum([0, *sizes]), span_us, tally, tally.finish(options))
+    return _Totals(np.cumsum([0, *sizes]), span_us, statistics, statistics.finish(options))
 
 
-def require_events(slabs: Slabs) -> None:
+def require_events(blocks: TimeBlocks) -> None:
     """An empty result is nearly always a slip in the selection, and must not replace a good one."""
-    if slabs.tally.rows_read and not slabs.starts[-1]:
-        reasons = ", ".join(f"{n:,} {why}" for why, n in slabs.tally.left_out.items())
+    if blocks.statistics.rows_read and not blocks.starts[-1]:
+        reasons = ", ".join(f"{n:,} {why}" for why, n in blocks.statistics.left_out.items())
         raise CatalogError(
-            f"no events are left of the {slabs.tally.rows_read:,} rows read ({reasons}). "
+            f"no events are left of the {blocks.statistics.rows_read:,} rows read ({reasons}). "
             "Check the selection."
         )

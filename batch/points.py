@@ -49,6 +49,6 @@ def matrix(table: pa.Table, name: str) -> Floats:
     return np.array(column.flatten()).reshape(-1, column.type.list_size)
 
 
-def slab_of(number: Ints, starts: Ints) -> Ints:
-    """The slab that owns each event, given the number of each slab's first event."""
+def time_block_of(number: Ints, starts: Ints) -> Ints:
+    """The time block that owns each event, given the number of each time block's first event."""
     return np.searchsorted(starts, number, side="right") - 1

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from quaketree.batch.engine.store import Bundle
+from quaketree.batch.engine.store import TableRef
 from quaketree.catalog.storage.paths import locate
 from quaketree.catalog.storage.tables import REJECTED, write_rejected
 
@@ -12,18 +12,16 @@ from quaketree.catalog.storage.tables import REJECTED, write_rejected
 _FEW_REJECTED = 1_000_000
 
 
-def save_rejected(bundles: Sequence[Bundle], url: str) -> None:
-    if sum(map(len, bundles)) > _FEW_REJECTED:
-        write_rejected(url, (bundle.load() for bundle in bundles))
-    elif any(bundles):
-        write_rejected(url, [load_rejected(bundles)])
+def save_rejected(refs: Sequence[TableRef], url: str) -> None:
+    if sum(map(len, refs)) > _FEW_REJECTED:
+        write_rejected(url, (ref.load() for ref in refs))
+    elif any(refs):
+        write_rejected(url, [load_rejected(refs)])
 
 
-def load_rejected(bundles: Sequence[Bundle]) -> pa.Table:
+def load_rejected(refs: Sequence[TableRef]) -> pa.Table:
     return (
-        Bundle.join(bundles)
-        .load()
-        .sort_by([(name, "ascending") for name in bundles[0].schema.names])
+        TableRef.join(refs).load().sort_by([(name, "ascending") for name in refs[0].schema.names])
     )
 
 
@@ -32,11 +30,11 @@ def rejected_beside(output: str) -> str:
     return f"{output}.{REJECTED}"
 
 
-def save_rejected_beside(bundles: Sequence[Bundle], output: str) -> str | None:
+def save_rejected_beside(refs: Sequence[TableRef], output: str) -> str | None:
     """Write the rows left out of a single output file. Gives their file, if there are any."""
     rejected = rejected_beside(output)
-    if any(bundles):
-        save_rejected(bundles, rejected)
+    if any(refs):
+        save_rejected(refs, rejected)
         return rejected
     files, path = locate(rejected)
     if files.exists(path):  # it was about the file that has just been replaced

@@ -18,7 +18,7 @@ from quaketree.schemas.options.reading import ReadOptions
 Catalog = Any
 
 
-class Source(NamedTuple):
+class CatalogSource(NamedTuple):
     #: Pieces of files, batches read from memory, or the delayed partitions of a Dask DataFrame.
     parts: list[Any]
     #: None where only computing would tell.
@@ -38,15 +38,15 @@ def is_dask_frame(catalog: Catalog) -> bool:
     return frames is not None and isinstance(catalog, frames.DataFrame)
 
 
-def open_source(catalog: Catalog, options: ReadOptions) -> Source:
+def open_source(catalog: Catalog, options: ReadOptions) -> CatalogSource:
     if is_dask_frame(catalog):
         from dask.dataframe.dispatch import make_meta
 
         read_table(make_meta(catalog), options)  # a missing column is an error now, not later
-        return Source(catalog.to_delayed(), None, [], options)
+        return CatalogSource(catalog.to_delayed(), None, [], options)
     if is_table(catalog):
         batch = read_table(catalog, options)
-        return Source(list(_cut(batch)), len(batch.rows), [], options)
+        return CatalogSource(list(_cut(batch)), len(batch.rows), [], options)
     paths = [catalog] if isinstance(catalog, str | os.PathLike) else catalog
     if not isinstance(paths, Sequence) or not all(isinstance(p, str | os.PathLike) for p in paths):
         raise CatalogError(
@@ -57,11 +57,11 @@ def open_source(catalog: Catalog, options: ReadOptions) -> Source:
         raise CatalogError("the list of catalogs is empty")
     pieces = plan_pieces(paths, options)
     rows = sum(piece.estimated_rows for piece in pieces)
-    return Source(list(pieces), rows, [os.fspath(path) for path in paths], options)
+    return CatalogSource(list(pieces), rows, [os.fspath(path) for path in paths], options)
 
 
 def _cut(batch: Batch) -> Iterator[Batch]:
-    """Parts of a table small enough for a worker. The first carries the tally of all."""
+    """Parts of a table small enough for a worker. The first carries the statistics of all."""
     rows, step = batch.rows, 4 * DEFAULT_BLOCK_SIZE
     if len(rows) <= step:
         yield batch
@@ -70,9 +70,9 @@ def _cut(batch: Batch) -> Iterator[Batch]:
         # Copied, as a slice would take the whole table along to a worker.
         part = rows.take(np.arange(start, min(start + step, len(rows))))
         if start == 0:
-            yield Batch(part, batch.rejected, batch.tally)
+            yield Batch(part, batch.rejected, batch.statistics)
         else:
-            yield Batch(part, batch.rejected.schema.empty_table(), batch.tally.total([]))
+            yield Batch(part, batch.rejected.schema.empty_table(), batch.statistics.total([]))
 
 
 def batches_of(part: Any, position: int, options: ReadOptions) -> Iterator[Batch]:

@@ -5,25 +5,25 @@ from typing import Any, Protocol
 
 import pyarrow as pa
 
-from quaketree.batch.engine.lazy import Lazy
+from quaketree.batch.engine.lazy import LazyEngine
 
 
-class Part(Protocol):
+class TablePart(Protocol):
     """Consecutive rows of a result table."""
 
     def load(self) -> pa.Table: ...
 
 
 #: Takes a table's name, the part's position, the number of parts, and its rows.
-Sink = Callable[[str, int, int, pa.Table], Part]
+TableSink = Callable[[str, int, int, pa.Table], TablePart]
 
 
-def as_arrow(parts: Sequence[Part]) -> pa.Table:
+def as_arrow(parts: Sequence[TablePart]) -> pa.Table:
     return pa.concat_tables([part.load() for part in parts])
 
 
-def as_dask(graph: Lazy, parts: Sequence[Part], schema: pa.Schema) -> Any:
-    """A lazy DataFrame with one partition a part. The parts may be stand-ins from the graph."""
+def as_dask(graph: LazyEngine, parts: Sequence[TablePart], schema: pa.Schema) -> Any:
+    """A lazy DataFrame with one partition a part. The parts may be placeholders from the graph."""
     import dask.dataframe as dd
 
     partitions = [graph.call(_as_pandas, part) for part in parts]
@@ -32,5 +32,5 @@ def as_dask(graph: Lazy, parts: Sequence[Part], schema: pa.Schema) -> Any:
     return dd.from_graph(layer, empty, (None,) * (len(keys) + 1), keys, "quaketree")
 
 
-def _as_pandas(part: Part) -> Any:
+def _as_pandas(part: TablePart) -> Any:
     return part.load().to_pandas()

@@ -15,7 +15,7 @@ from PIL import Image
 from benchmarks.harness import IMAGES, Scorecard, measured, run_parts
 from quaketree.report.cluster.symbols import Dots, Symbols, role_key
 from quaketree.report.common.figures import house_style
-from quaketree.report.common.histogram import Histogram
+from quaketree.report.common.histogram import SparseHistogram
 from quaketree.report.common.map_extent import window_around
 from quaketree.report.common.maps import add_map
 from quaketree.report.common.proximity import eta_histogram, rescaled_density
@@ -39,8 +39,10 @@ def first_run(card: Scorecard) -> None:
 
 
 def picture_of(tags: pa.Table, summary: dict) -> Image.Image:
-    log10_eta = Histogram.of([tags["log10_eta"].to_numpy()], finest=0.1)
-    rescaled = Histogram.of([tags["log10_T"].to_numpy(), tags["log10_R"].to_numpy()], finest=0.05)
+    log10_eta = SparseHistogram.from_values([tags["log10_eta"].to_numpy()], finest=0.1)
+    rescaled = SparseHistogram.from_values(
+        [tags["log10_T"].to_numpy(), tags["log10_R"].to_numpy()], finest=0.05
+    )
     with house_style():
         panels = [
             pixels(epicentres(tags, summary["roles"]), 3.5),
@@ -52,7 +54,9 @@ def picture_of(tags: pa.Table, summary: dict) -> Image.Image:
 
 def epicentres(tags: pa.Table, roles: dict[str, int]) -> Figure:
     """The report's map, small enough to stand beside two other figures."""
-    dots = Dots.of(tags.append_column("role_code", pc.index_in(tags["role"], pa.array(ROLES))))
+    dots = Dots.from_events(
+        tags.append_column("role_code", pc.index_in(tags["role"], pa.array(ROLES)))
+    )
     window = window_around(dots.latitude, dots.longitude)
     figure = Figure()
     axes = add_map(figure, figure.add_gridspec()[0], window, ticks=5)

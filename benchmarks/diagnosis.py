@@ -7,7 +7,7 @@ import numpy as np
 import quaketree
 from benchmarks.harness import real_catalog, run_parts
 from benchmarks.validation import GEYSERS
-from quaketree.schemas.summaries.diagnose import MARKS
+from quaketree.schemas.summaries.diagnose import INDICATORS
 from tests.support.faulty_catalogs import true_exponent, without_small_early_aftershocks
 
 EVENTS, SEEDS, MANY_SEEDS = 20_000, range(10), range(40)
@@ -31,7 +31,7 @@ def diagnosed(catalog, eta0=1e-5, **options):
 def compared(card, title, induced, tectonic):
     card.figure(title, "The Geysers; San Jacinto")
     card.figure("  log10 eta0", f"{induced['log10_eta0']:.2f}; {tectonic['log10_eta0']:.2f}")
-    for key, label, style, *_ in MARKS:
+    for key, label, style, *_ in INDICATORS:
         ours, theirs = (run["intervals"][key] for run in (induced, tectonic))
         order = "higher" if ours[0] > theirs[1] else "LOWER" if ours[1] < theirs[0] else "OVERLAP"
         both = "; ".join(told(run, key, style) for run in (induced, tectonic))
@@ -100,7 +100,7 @@ def coverage(card):
     dates = ["1990", "2010", "2015"]
     catalogs = [quaketree.diagnose(result, split_at=dates).runs for result in results]
     card.figure(f"Of {len(catalogs)} catalogs, those whose last two 5 years agree", "")
-    for key, label, *_ in MARKS:
+    for key, label, *_ in INDICATORS:
         values = np.array([[run[key] for run in runs[-2:]] for runs in catalogs])
         ends = np.array([[run["intervals"][key] for run in runs[-2:]] for runs in catalogs])
         agree = np.ptp(values, axis=1) <= np.hypot(*np.ptp(ends, axis=2).T / 2)

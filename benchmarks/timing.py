@@ -27,7 +27,7 @@ SERIES, LARGE = 4000, 10 * MILLION
 
 
 def known_answers(card):
-    dimension = fit_dimension(Curve.of(cantor_us()), (1, 8192)).dimension
+    dimension = fit_dimension(Curve.from_times(cantor_us()), (1, 8192)).dimension
     is_near = abs(dimension - 0.631) <= 0.03
     card.target("Cantor set of order 9, D", f"{dimension:.3f}", "0.631 ± 0.03", is_near)
     for name, swing in (("steady", 0), ("varying 19-fold", 0.9)):

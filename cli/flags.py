@@ -110,7 +110,7 @@ def with_flags(*panels: Panel) -> Callable[[_Command], _Command]:
     return extend
 
 
-def given(flags: dict[str, Any]) -> dict[str, Any]:
+def non_null(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that the user gave. The defaults live with the parameters themselves."""
     return {name: value for name, value in flags.items() if value is not None}
 

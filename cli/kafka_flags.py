@@ -9,7 +9,7 @@ from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.monitor import Monitor
 
 if TYPE_CHECKING:
-    from quaketree.stream.feeds.sinks import Outlet
+    from quaketree.stream.feeds.sinks import Sink
 
 DEFAULT_TOPIC_PREFIX = "quaketree"
 
@@ -46,19 +46,19 @@ Stdout = Annotated[
 ]
 
 
-def open_outlet(
+def open_sink(
     stdout: bool, bootstrap: str | None, config_file: str | None, prefix: str, monitor: Monitor
-) -> "Outlet":
+) -> "Sink":
     """Where these flags say that the tagger's input should go."""
-    from quaketree.stream.feeds.sinks import LineOutlet, TopicOutlet
+    from quaketree.stream.feeds.sinks import LineSink, TopicSink
     from quaketree.stream.kafka.broker import BrokerSettings, NoBrokerError, Topics
 
     if stdout:
         if bootstrap or config_file:
             raise ParameterError("--stdout takes the place of Kafka: give one or the other")
-        return LineOutlet(sys.stdout.buffer)
+        return LineSink(sys.stdout.buffer)
     try:
         broker = BrokerSettings.load(bootstrap, config_file)
     except NoBrokerError as error:
         raise ParameterError(f"{error}, or print JSON lines with --stdout") from None
-    return TopicOutlet(broker, Topics(prefix), monitor)
+    return TopicSink(broker, Topics(prefix), monitor)

@@ -37,7 +37,7 @@ def _apart(minutes: Ints, other_minutes: Ints | int, scales: int) -> Ints:
 class Curve(NamedTuple):
     """One value for each length of box, up to the longest that fits into the series.
 
-    >>> curve = Curve.of(np.array([0, 1, 2, 3, 16, 19]) * MINUTE_US)
+    >>> curve = Curve.from_times(np.array([0, 1, 2, 3, 16, 19]) * MINUTE_US)
     >>> curve.boxes.tolist(), curve.occupied.tolist(), curve.events.tolist()
     ([19, 9, 4, 2, 1], [5, 3, 1, 1, 1], [5, 5, 4, 4, 4])
     """
@@ -49,7 +49,7 @@ class Curve(NamedTuple):
     events: Ints
 
     @classmethod
-    def of(cls, times_us: Ints) -> "Curve":
+    def from_times(cls, times_us: Ints) -> "Curve":
         first_us, last_us = int(times_us[0]), int(times_us[-1])
         return cls.from_counts(
             count_in_boxes(times_us, first_us, first_us, last_us), last_us - first_us

@@ -24,7 +24,7 @@ def descend(strong_parent: Ints, root: Ints, generation: Ints) -> None:
             root[row], generation[row] = root[parent], generation[parent] + 1
 
 
-class Stretches(NamedTuple):
+class ClusterTotals(NamedTuple):
     """Totals over stretches of clusters: single events, a block's share, or whole clusters."""
 
     size: Ints
@@ -36,9 +36,9 @@ class Stretches(NamedTuple):
     leaf_generations: Ints
 
     @classmethod
-    def of_events(
+    def from_events(
         cls, time_us: Ints, magnitude: Floats, generation: Ints, has_offspring: Flags
-    ) -> "Stretches":
+    ) -> "ClusterTotals":
         leaves = (~has_offspring).astype(np.int64)
         return cls(
             size=np.ones_like(leaves),
@@ -51,18 +51,18 @@ class Stretches(NamedTuple):
         )
 
 
-def join(stretches: Stretches, cluster: Ints, clusters: int) -> tuple[Stretches, Ints]:
+def join(parts: ClusterTotals, cluster: Ints, clusters: int) -> tuple[ClusterTotals, Ints]:
     """Join the stretches of each cluster, which must be in time order.
 
     Also gives, for each cluster, the stretch that holds its mainshock. Joining events into a
     block's stretches and those into clusters gives the same as joining the events at once.
     """
-    totals = Stretches._make(np.zeros(clusters, column.dtype) for column in stretches)
-    return totals, _join(stretches, cluster, totals)
+    totals = ClusterTotals._make(np.zeros(clusters, column.dtype) for column in parts)
+    return totals, _join(parts, cluster, totals)
 
 
 @kernel
-def _join(parts: Stretches, cluster: Ints, totals: Stretches) -> Ints:
+def _join(parts: ClusterTotals, cluster: Ints, totals: ClusterTotals) -> Ints:
     holder = np.empty(len(totals.size), np.int64)
     for part, c in enumerate(cluster):
         magnitude = parts.largest_magnitude[part]
@@ -87,7 +87,7 @@ def roles(number: Ints, mainshock_number: Ints, cluster_size: Ints) -> NDArray[n
     return np.select(cases, [SINGLE, MAINSHOCK, FORESHOCK], AFTERSHOCK).astype(np.int8)
 
 
-def statistics(clusters: Stretches) -> dict[str, NDArray[Any]]:
+def cluster_statistics(clusters: ClusterTotals) -> dict[str, NDArray[Any]]:
     """The shape of whole clusters, NaN where a figure has no meaning.
 
     Leaf depth is the mean generation of the events with no offspring. Branching is the mean number

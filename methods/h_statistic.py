@@ -12,7 +12,7 @@ from quaketree.schemas.arrays import Floats, Ints
 from .kolmogorov import ks_pvalue
 
 #: The h of an event depends on this many events on each side of it.
-REACH = 2
+NEIGHBOURS = 2
 #: Equal bins of the histogram over [0, 1].
 BINS = 20
 #: The H at which the survival function P(h ≥ H) is given.

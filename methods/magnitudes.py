@@ -32,7 +32,7 @@ class MagnitudeHistogram(NamedTuple):
     counts: Ints
 
     @classmethod
-    def of(cls, magnitude: Floats) -> "MagnitudeHistogram":
+    def from_values(cls, magnitude: Floats) -> "MagnitudeHistogram":
         """Missing magnitudes are left out."""
         known = np.asarray(magnitude[np.isfinite(magnitude)], np.float64)
         return cls(*np.unique(np.rint(known * _TICKS).astype(np.int64), return_counts=True))
@@ -156,4 +156,4 @@ def _share_in_tenths(ticks: Ints, counts: Ints, step: int, excess: float) -> flo
 def _histogram(magnitudes: Magnitudes) -> MagnitudeHistogram:
     if isinstance(magnitudes, MagnitudeHistogram):
         return magnitudes
-    return MagnitudeHistogram.of(magnitudes)
+    return MagnitudeHistogram.from_values(magnitudes)

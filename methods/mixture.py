@@ -29,26 +29,26 @@ _LEAST_GAP = 1.8
 _LEAST_WEIGHT = 0.05
 
 
-class Histogram(NamedTuple):
+class EtaHistogram(NamedTuple):
     """The occupied bins of log₁₀ η, in order. Bin k starts at k / 200."""
 
     bins: Ints
     counts: Ints
 
     @classmethod
-    def of(cls, log10_eta: Floats) -> "Histogram":
+    def from_values(cls, log10_eta: Floats) -> "EtaHistogram":
         finite = log10_eta[np.isfinite(log10_eta)]
         bins = np.floor(finite * _BINS_PER_DECADE).astype(np.int64)
         return cls(*np.unique(bins, return_counts=True))
 
     @classmethod
-    def merge(cls, histograms: Sequence["Histogram"]) -> "Histogram":
+    def merge(cls, histograms: Sequence["EtaHistogram"]) -> "EtaHistogram":
         bins, counts = map(np.concatenate, zip(*histograms, strict=True))
         occupied, place = np.unique(bins, return_inverse=True)
         return cls(occupied, np.bincount(place, counts).astype(np.int64))
 
 
-class _Fit(NamedTuple):
+class _Gaussians(NamedTuple):
     means: Floats
     sigmas: Floats
     weights: Floats
@@ -56,7 +56,7 @@ class _Fit(NamedTuple):
     log_likelihood: float  # per link
 
 
-def fit_mixture(histogram: Histogram) -> MixtureSummary | None:
+def fit_mixture(histogram: EtaHistogram) -> MixtureSummary | None:
     """The most likely two Gaussians, or None where the links are too few or all alike."""
     links = int(histogram.counts.sum())
     if links < FEWEST_LINKS or len(histogram.bins) < 2:
@@ -93,7 +93,7 @@ def _log_densities(x: Floats | float, means: Floats, sigmas: Floats, weights: Fl
     return log_density
 
 
-def _fit(x: Floats, share: Floats, start: float) -> _Fit:
+def _fit(x: Floats, share: Floats, start: float) -> _Gaussians:
     split = np.clip(np.searchsorted(share.cumsum(), start), 1, len(x) - 1)
     lower = np.arange(len(x)) < split
     posterior = np.array([lower, ~lower], float)
@@ -112,7 +112,7 @@ def _fit(x: Floats, share: Floats, start: float) -> _Fit:
         if log_likelihood - before < 1e-12:
             break
         before = log_likelihood
-    return _Fit(means, sigmas, weights, posterior, log_likelihood)
+    return _Gaussians(means, sigmas, weights, posterior, log_likelihood)
 
 
 def _crossing(means: Floats, sigmas: Floats, weights: Floats) -> float | None:

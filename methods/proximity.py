@@ -29,7 +29,7 @@ class Metric(NamedTuple):
     great_circle: bool
 
     @classmethod
-    def of(cls, parameters: Parameters) -> "Metric":
+    def from_parameters(cls, parameters: Parameters) -> "Metric":
         return cls(
             d=parameters.d,
             b=parameters.b,

@@ -33,11 +33,11 @@ class StateError(InputError):
     """A tagger's state cannot be used as it was asked to be."""
 
 
-class CopyError(InputError):
+class MirrorError(InputError):
     """A folder cannot be used as the copy that was asked for."""
 
 
-class DoubtfulAnswerError(QuaketreeError):
+class ImplausibleReplyError(QuaketreeError):
     """A service answered with so few events that it is not believed."""
 
 

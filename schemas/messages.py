@@ -45,7 +45,7 @@ class EventMessage(Struct, omit_defaults=True, gc=False):
     schema_version: Literal[1] = 1
 
 
-class _Output(Struct, tag_field="kind", kw_only=True, gc=False):
+class _OutputMessage(Struct, tag_field="kind", kw_only=True, gc=False):
     #: Rises by one with each message of any kind. A message that is sent again is identical.
     seq: Annotated[int, Meta(ge=1)]
     schema_version: Literal[1] = 1
@@ -65,7 +65,7 @@ class _Output(Struct, tag_field="kind", kw_only=True, gc=False):
         return fields
 
 
-class Tag(_Output, tag="tag"):
+class Tag(_OutputMessage, tag="tag"):
     """What an event is now: its row of events.parquet."""
 
     id: str
@@ -91,7 +91,7 @@ class Tag(_Output, tag="tag"):
         return self.id
 
 
-class Retraction(_Output, tag="retraction"):
+class Retraction(_OutputMessage, tag="retraction"):
     """An id has no tag any more. If the event goes on under another id, that is replaced_by."""
 
     id: str
@@ -102,7 +102,7 @@ class Retraction(_Output, tag="retraction"):
         return self.id
 
 
-class Cluster(_Output, tag="cluster"):
+class Cluster(_OutputMessage, tag="cluster"):
     """A cluster of two or more events: its row of clusters.parquet. Size 0 withdraws it."""
 
     cluster_id: str
@@ -127,7 +127,7 @@ class Cluster(_Output, tag="cluster"):
         return self.cluster_id
 
 
-class H(_Output, tag="h"):
+class H(_OutputMessage, tag="h"):
     """The h-statistic of the latest events of a cluster, or with no cluster_id, of the feed.
 
     A message with no events withdraws it.
@@ -151,7 +151,7 @@ class H(_Output, tag="h"):
         return self.cluster_id or ""
 
 
-class Rejected(_Output, tag="rejected"):
+class Rejected(_OutputMessage, tag="rejected"):
     """An input message that could not be used, and changed nothing."""
 
     reason: Reason

@@ -99,9 +99,9 @@ def format_time(time_us: int) -> str:
     return (_EPOCH + time_us * _MICROSECOND).isoformat().replace("+00:00", "Z")
 
 
-def moment_of(time_us: int) -> datetime:
+def to_datetime(time_us: int) -> datetime:
     return _EPOCH + _MICROSECOND * time_us
 
 
-def microseconds_of(moment: datetime) -> int:
+def to_microseconds(moment: datetime) -> int:
     return (moment - _EPOCH) // _MICROSECOND

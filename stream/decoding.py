@@ -32,7 +32,7 @@ from quaketree.schemas.messages import (
     EventMessage,
     Reason,
 )
-from quaketree.schemas.units import EARTH_RADIUS_KM, moment_of
+from quaketree.schemas.units import EARTH_RADIUS_KM, to_datetime
 
 _HIGHEST_KM = 100
 _TYPE_CHARACTERS = 99
@@ -229,7 +229,7 @@ def _time(value: str | int | None, name: str) -> datetime | None:
         return None
     try:
         if isinstance(value, int):
-            return moment_of(1000 * value)
+            return to_datetime(1000 * value)
         moment = msgspec.convert(value, datetime)
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except (msgspec.ValidationError, OverflowError):
@@ -237,7 +237,7 @@ def _time(value: str | int | None, name: str) -> datetime | None:
         if isinstance(value, str) and re.fullmatch(r"\d{4}-?\d\d-?\d\d.{0,40}", value):
             (time_us,) = read_stamps(pa.array([value]), None)[0].tolist()
             if time_us != NO_TIME:
-                return moment_of(time_us)
+                return to_datetime(time_us)
     raise _invalid(name, value, "a time such as 1992-06-28T11:57:34.13Z")
 
 

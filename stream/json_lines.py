@@ -10,10 +10,10 @@ from io import RawIOBase
 from typing import BinaryIO
 
 from quaketree.schemas.messages import MESSAGE_BYTES
-from quaketree.stream.state.outbox import Outbox, Post
-from quaketree.stream.status.counters import Pulse
+from quaketree.stream.state.outbox import MessageBatch, Outbox
+from quaketree.stream.status.counters import Counters
 
-from .processor import Input, Tagging
+from .processor import Input, Processor
 
 #: A run's first lines are a step each, so that a short file shows every correction.
 STEPWISE_LINES = 1000
@@ -22,39 +22,39 @@ _READ_BYTES = 1 << 20
 
 
 def tag_lines(
-    tagging: Tagging,
+    processor: Processor,
     source: RawIOBase,
     sink: BinaryIO,
     *,
     batch_size: int,
-    pulse: Pulse,
+    counters: Counters,
     stop: threading.Event,
 ) -> None:
     """Tag lines as they come, until they end or `stop` is set."""
-    outbox = Outbox(tagging.state)
+    outbox = Outbox(processor.state)
 
-    def send(post: Post, arrivals_s: list[float]) -> None:
+    def send(post: MessageBatch, arrivals_s: list[float]) -> None:
         sink.writelines(line + b"\n" for line in post.lines)
         sink.flush()
         outbox.mark_sent(post)
-        pulse.count_sent(post.messages, arrivals_s)
+        counters.count_sent(post.messages, arrivals_s)
 
     send(outbox.unsent(), [])
-    if tagging.owed_h:  # by a tagger on Kafka that was killed in a burst
-        with tagging.transaction():
-            post = outbox.put(tagging.take([]))
+    if processor.owed_h:  # by a tagger on Kafka that was killed in a burst
+        with processor.transaction():
+            post = outbox.put(processor.take([]))
         send(post, [])
-    pulse.problem = None
+    counters.problem = None
     for inputs in _as_they_come(source, stop):
         arrived_s = time.time()
         for start in range(0, len(inputs), batch_size):
             if stop.is_set():
                 break
             batch = inputs[start : start + batch_size]
-            with tagging.transaction():
-                singly = max(0, STEPWISE_LINES - pulse.received)
-                post = outbox.put(tagging.take(batch, singly=singly))
-            pulse.count_received(len(batch))
+            with processor.transaction():
+                singly = max(0, STEPWISE_LINES - counters.received)
+                post = outbox.put(processor.take(batch, singly=singly))
+            counters.count_received(len(batch))
             send(post, [arrived_s] * len(batch))
         if not inputs:
             outbox.tidy()

@@ -33,7 +33,7 @@ class Input(NamedTuple):
     topic: str | None = None
 
 
-class Tagging:
+class Processor:
     """The sole writer of a state, which it makes if there is none. With no folder it is temporary.
 
     `options` are `TaggerOptions`. Those that are left out are the state's, or else the history's.
@@ -54,7 +54,7 @@ class Tagging:
         with contextlib.ExitStack() as resources:
             self.state = _open(resources, folder, history, options, monitor or Monitor())
             self.settings = self.state.settings()
-            self.linker = Linker(self.state.db, Metric.of(self.settings.parameters))
+            self.linker = Linker(self.state.db, Metric.from_parameters(self.settings.parameters))
             self._read_counts()
             self._resources = resources.pop_all()
 
@@ -140,7 +140,7 @@ def _open(
 
     def beginning() -> tuple[TaggerSettings, Callable[[State], None]]:
         if history is None:
-            return TaggerSettings.of(options), lambda _: None
+            return TaggerSettings.from_options(options), lambda _: None
         past = History(history, monitor)
         return past.settings(options), past.load
 

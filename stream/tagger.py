@@ -10,13 +10,13 @@ import pyarrow as pa
 
 from quaketree.schemas.errors import InputError, ParameterError
 from quaketree.schemas.options.stream import DEFAULT_MAX_FUTURE, TaggerOptions
-from quaketree.schemas.units import moment_of
+from quaketree.schemas.units import to_datetime
 from quaketree.stream.core.events import Nodes
 from quaketree.stream.core.versions import Versions
 from quaketree.stream.state.database import Folder
 
 from .decoding import decode
-from .processor import Input, Tagging
+from .processor import Input, Processor
 from .state import export
 
 Event = Mapping[str, Any] | str | bytes
@@ -52,7 +52,7 @@ class Tagger:
         max_future: str | timedelta | None = DEFAULT_MAX_FUTURE,
         **options: Unpack[TaggerOptions],
     ) -> None:
-        self._tagging = Tagging(state, history, options, max_future)
+        self._processor = Processor(state, history, options, max_future)
         self._lock = threading.RLock()
 
     def apply(self, events: Iterable[Event] | pa.Table) -> list[Message]:
@@ -67,15 +67,15 @@ class Tagger:
             events = pa.Table.from_pandas(events, preserve_index=False)
         rows = events.to_pylist() if isinstance(events, pa.Table) else events
         inputs = [Input(_json(event), number) for number, event in enumerate(rows, 1)]
-        with self._lock, self._tagging.transaction():
-            return [message.to_dict() for message in self._tagging.take(inputs)]
+        with self._lock, self._processor.transaction():
+            return [message.to_dict() for message in self._processor.take(inputs)]
 
     def insert(self, event: Event | None = None, /, **fields: Any) -> list[Message]:
         """Take one input message, or its fields as keywords. A bad one raises `InputError`."""
         if isinstance(event, str | bytes) and fields:
             raise TypeError("give JSON or keywords, not both")
         data = _json(event if isinstance(event, str | bytes) else {**(event or {}), **fields})
-        decode(data, latest=self._tagging.latest_allowed())
+        decode(data, latest=self._processor.latest_allowed())
         return self.apply([data])
 
     def revise(self, id: str, **changes: Any) -> list[Message]:
@@ -100,9 +100,9 @@ class Tagger:
 
     def tag(self, id: str) -> Message | None:
         """The present tag of the event with this id or alias, if it has one."""
-        with self._lock, self._tagging.state.transaction():
+        with self._lock, self._processor.state.transaction():
             node = self._versions().tagged(str(id))
-            return node.tag(max(1, self._tagging.counts["seq"])).to_dict() if node else None
+            return node.tag(max(1, self._processor.counts["seq"])).to_dict() if node else None
 
     def to_arrow(self, table: Literal["events", "clusters"] = "events") -> pa.Table:
         """The present tags or clusters, as `cluster` would give them."""
@@ -110,7 +110,7 @@ class Tagger:
         if table not in tables:
             raise ParameterError(f"table must be events or clusters; got {table!r}")
         with self._lock:
-            return tables[table](self._tagging.state)
+            return tables[table](self._processor.state)
 
     def to_pandas(self, table: Literal["events", "clusters"] = "events") -> Any:
         return self.to_arrow(table).to_pandas()
@@ -118,16 +118,16 @@ class Tagger:
     def save(self, output: Folder, *, csv: bool = False) -> None:
         """Write the result folder that `quaketree cluster` would."""
         with self._lock:
-            export.export(self._tagging.state, output, csv=csv)
+            export.export(self._processor.state, output, csv=csv)
 
     @property
     def log10_eta0(self) -> float:
-        return self._tagging.settings.log10_eta0
+        return self._processor.settings.log10_eta0
 
     def close(self) -> None:
         """Let go of the state. Each call before has already stored its effects."""
         with self._lock:
-            self._tagging.close()
+            self._processor.close()
 
     def __enter__(self) -> Self:
         return self
@@ -137,7 +137,7 @@ class Tagger:
 
     def __len__(self) -> int:
         """The events that have a tag."""
-        return self._tagging.counts["events"]
+        return self._processor.counts["events"]
 
     def __bool__(self) -> bool:
         return True
@@ -146,15 +146,15 @@ class Tagger:
         return f"<Tagger of {len(self):,} events at log10 eta0 = {self.log10_eta0:.2f}>"
 
     def _versions(self) -> Versions:
-        return Versions(Nodes(self._tagging.state.db), self._tagging.settings)
+        return Versions(Nodes(self._processor.state.db), self._processor.settings)
 
     def _standing(self, id: str) -> dict[str, Any]:
-        with self._tagging.state.transaction():
+        with self._processor.state.transaction():
             version = self._versions().standing(str(id))
         if version is None or version.time_us is None:
             raise InputError(f"no event has the id {id!r}, or it was deleted. Insert it whole")
         fields = {name: getattr(version, name) for name in ("id", *_CHANGEABLE[1:])}
-        return fields | {"time": moment_of(version.time_us)}
+        return fields | {"time": to_datetime(version.time_us)}
 
 
 def _json(event: Event) -> bytes:

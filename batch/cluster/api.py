@@ -6,13 +6,13 @@ from typing import Any, Unpack
 
 import pyarrow as pa
 
-from quaketree.batch.calls import Warner, taken_in, warn_of
+from quaketree.batch.calls import WarningMonitor, issue_warnings, open_job
 from quaketree.batch.engine.base import Engine
 from quaketree.batch.engine.store import Store
-from quaketree.batch.ingest import Slabs
+from quaketree.batch.ingest import TimeBlocks
 from quaketree.batch.rejected import load_rejected
 from quaketree.batch.sources import Catalog, is_dask_frame
-from quaketree.batch.views import Part, as_arrow, as_dask
+from quaketree.batch.views import TablePart, as_arrow, as_dask
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.options.cluster import CatalogOptions, ClusterOptions, ParentOptions, Request
 from quaketree.schemas.options.parameters import Parameters
@@ -39,8 +39,8 @@ def read_catalog(catalog: Catalog, **options: Unpack[CatalogOptions]) -> Any:
 
     Rows that cannot be used are counted in a `QuaketreeWarning`.
     """
-    request = Request.of(options, CatalogOptions)
-    return _table(catalog, request, frozenset(), EVENTS, lambda _, slabs, __: slabs.events)
+    request = Request.from_options(options, CatalogOptions)
+    return _table(catalog, request, frozenset(), EVENTS, lambda _, blocks, __: blocks.events)
 
 
 def find_parents(events: Catalog, **options: Unpack[ParentOptions]) -> Any:
@@ -53,7 +53,7 @@ def find_parents(events: Catalog, **options: Unpack[ParentOptions]) -> Any:
     Adds the columns `parent_id`, `log10_eta`, `log10_T`, `log10_R`, `parent_distance_km` and
     `parent_delay_days`, which are null for an event with no earlier one within r₀ and t₀.
     """
-    request = Request.of(options, ParentOptions)
+    request = Request.from_options(options, ParentOptions)
     return _table(events, request, needs_of(request.parameters), PARENTS, parent_tables)
 
 
@@ -70,23 +70,21 @@ def cluster(
     fit it. With `output`, the job writes that result folder as it goes, as `quaketree cluster`
     does, and no process holds the whole catalog; `csv` adds CSV copies of its tables.
     """
-    request = Request.of(options)
+    request = Request.from_options(options)
     if output is not None:
-        outcome, graph = cluster_to_folder(events, output, request, csv, Warner()), None
+        outcome, graph = cluster_to_folder(events, output, request, csv, WarningMonitor()), None
     elif csv:
         raise ParameterError("csv adds files to a result folder: give output too")
     else:
-        with taken_in(events, request, needs_of(request.parameters)) as (session, source, slabs):
-            outcome = cluster_job(session.engine, source, slabs, request, keep_in_memory)
-            if (graph := session.left_lazy) is None:
+        with open_job(events, request, needs_of(request.parameters)) as (session, source, blocks):
+            outcome = cluster_job(session.engine, source, blocks, request, keep_in_memory)
+            if (graph := session.lazy_graph) is None:
                 parts, clusters, rejected, (findings,) = session.resolve(
                     outcome.events, outcome.clusters, outcome.rejected, [outcome.findings]
                 )
-                outcome = Outcome(
-                    parts, clusters, [Store().keep(load_rejected(rejected))], findings
-                )
+                outcome = Outcome(parts, clusters, [Store().put(load_rejected(rejected))], findings)
     if graph is None:
-        warn_of(outcome.findings.summary["warnings"])
+        issue_warnings(outcome.findings.summary["warnings"])
     schema = _with_carried(TAGS, request)
     return Clustering(outcome, schema, graph=graph, dask_views=is_dask_frame(events))
 
@@ -96,16 +94,16 @@ def _table(
     request: Request,
     needs: frozenset[str],
     schema: pa.Schema,
-    steps: Callable[[Engine, Slabs, Parameters], Sequence[Part]],
+    steps: Callable[[Engine, TimeBlocks, Parameters], Sequence[TablePart]],
 ) -> Any:
-    with taken_in(catalog, request, needs) as (session, _, slabs):
-        slabs, estimated = estimate(session.engine, slabs, request)
-        parts = steps(session.engine, slabs, estimated.request.parameters)
-        if (graph := session.left_lazy) is not None:
+    with open_job(catalog, request, needs) as (session, _, blocks):
+        blocks, estimated = estimate(session.engine, blocks, request)
+        parts = steps(session.engine, blocks, estimated.request.parameters)
+        if (graph := session.lazy_graph) is not None:
             return as_dask(graph, parts, _with_carried(schema, request))
-        parts, (messages,) = session.resolve(parts, [slabs.warnings])
+        parts, (messages,) = session.resolve(parts, [blocks.warnings])
         table = as_arrow(parts)
-    warn_of(messages)
+    issue_warnings(messages)
     return table
 
 

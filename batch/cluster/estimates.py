@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from quaketree.batch.engine.base import Engine
-from quaketree.batch.engine.store import Bundle, Store, array
-from quaketree.batch.ingest import Slabs
+from quaketree.batch.engine.store import Store, TableRef, array
+from quaketree.batch.ingest import TimeBlocks
 from quaketree.batch.points import positions_km
 from quaketree.methods.magnitudes import BValue, MagnitudeHistogram, b_value, contrary_b
 from quaketree.methods.proximity import Metric
 from quaketree.methods.random_draws import shuffled
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.options.cluster import Request
-from quaketree.schemas.options.parameters import Parameters, Unsettled
+from quaketree.schemas.options.parameters import AutoParameters, Parameters
 from quaketree.schemas.summaries.cluster import BEstimate, DEstimate, Estimates
 
 _FEWEST_EVENTS = 50
@@ -35,45 +35,47 @@ class Estimated(NamedTuple):
     estimates: Estimates
 
 
-class _Findings(NamedTuple):
+class _Estimation(NamedTuple):
     estimated: Estimated
     warnings: list[str]
 
 
-def estimate(engine: Engine, slabs: Slabs, request: Request) -> tuple[Slabs, Estimated]:
-    """Settle the parameters. Go on with the slabs given back, which carry any new warnings."""
+def estimate(engine: Engine, blocks: TimeBlocks, request: Request) -> tuple[TimeBlocks, Estimated]:
+    """Settle the parameters. Go on with the blocks given back, which carry any new warnings."""
     asked = request.parameters
-    if not isinstance(asked, Unsettled):
-        return slabs, Estimated(request, Metric.of(asked), {})
+    if not isinstance(asked, AutoParameters):
+        return blocks, Estimated(request, Metric.from_parameters(asked), {})
     histogram = dimension = None
     if "b" in asked.auto:
         _, histogram = engine.map_merging(
-            "Estimating b", _count_magnitudes, MagnitudeHistogram.merge, slabs.events
+            "Estimating b", _count_magnitudes, MagnitudeHistogram.merge, blocks.events
         )
     if "d" in asked.auto:
-        step, metric, blocks = "Estimating d", Metric.of(asked), len(slabs.events)
-        samples = engine.map(step, _sample, slabs.events, range(blocks), starts=slabs.starts)
-        (dimension,) = engine.map(step, _fit_d, [engine.call(Bundle.join, samples)], metric=metric)
-    found = engine.call(_findings, request, asked, histogram, dimension)
-    slabs = slabs._replace(
-        events=engine.with_warnings(slabs.events, found.warnings),
-        warnings=engine.call(operator.add, slabs.warnings, found.warnings),
+        step, metric, count = "Estimating d", Metric.from_parameters(asked), len(blocks.events)
+        samples = engine.map(step, _sample, blocks.events, range(count), starts=blocks.starts)
+        (dimension,) = engine.map(
+            step, _fit_d, [engine.call(TableRef.join, samples)], metric=metric
+        )
+    found = engine.call(_estimation, request, asked, histogram, dimension)
+    blocks = blocks._replace(
+        events=engine.with_warnings(blocks.events, found.warnings),
+        warnings=engine.call(operator.add, blocks.warnings, found.warnings),
     )
-    # Field by field, since a lazy engine's stand-in cannot be unpacked.
-    return slabs, Estimated._make(getattr(found.estimated, name) for name in Estimated._fields)
+    # Field by field, since a lazy engine's placeholder cannot be unpacked.
+    return blocks, Estimated._make(getattr(found.estimated, name) for name in Estimated._fields)
 
 
-def _count_magnitudes(slab: Bundle) -> tuple[None, MagnitudeHistogram]:
-    return None, MagnitudeHistogram.of(array(slab.load(), "magnitude"))
+def _count_magnitudes(block: TableRef) -> tuple[None, MagnitudeHistogram]:
+    return None, MagnitudeHistogram.from_values(array(block.load(), "magnitude"))
 
 
-def _sample(slab: Bundle, k: int, *, starts: Ints) -> Bundle:
+def _sample(block: TableRef, k: int, *, starts: Ints) -> TableRef:
     place = shuffled(np.arange(starts[k], starts[k + 1]), int(starts[-1]), 0, "dimension")
-    positions = slab.load().select(["latitude", "longitude", "depth"])
-    return Store().keep(positions.filter(pa.array(place < _SAMPLE_SIZE)))
+    positions = block.load().select(["latitude", "longitude", "depth"])
+    return Store().put(positions.filter(pa.array(place < _SAMPLE_SIZE)))
 
 
-def _fit_d(sample: Bundle, *, metric: Metric) -> DEstimate | None:
+def _fit_d(sample: TableRef, *, metric: Metric) -> DEstimate | None:
     from quaketree.methods.correlation.measures import (
         correlation_dimension,  # only auto needs its kernels
     )
@@ -88,12 +90,12 @@ def _fit_d(sample: Bundle, *, metric: Metric) -> DEstimate | None:
     )
 
 
-def _findings(
+def _estimation(
     request: Request,
-    asked: Unsettled,
+    asked: AutoParameters,
     histogram: MagnitudeHistogram | None,
     dimension: DEstimate | None,
-) -> _Findings:
+) -> _Estimation:
     estimates, numbers, warnings = Estimates(), {}, []
     if histogram is not None:
         fit = b_value(histogram)
@@ -109,9 +111,11 @@ def _findings(
             warnings.append(_fallback("d", "at varied places"))
         else:
             numbers["d"] = dimension["d"]
-    parameters = asked.settled({name: round(value, _DECIMALS) for name, value in numbers.items()})
+    parameters = asked.with_estimates(
+        {name: round(value, _DECIMALS) for name, value in numbers.items()}
+    )
     settled = request._replace(parameters=parameters)
-    return _Findings(Estimated(settled, Metric.of(parameters), estimates), warnings)
+    return _Estimation(Estimated(settled, Metric.from_parameters(parameters), estimates), warnings)
 
 
 def _fallback(name: str, kind: str) -> str:

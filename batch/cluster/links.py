@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from quaketree.batch.engine.base import Engine, exchange
-from quaketree.batch.engine.store import Bundle, Parcel, Store, array
-from quaketree.batch.ingest import Slabs
-from quaketree.batch.points import slab_of
+from quaketree.batch.engine.base import Engine, shuffle
+from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, array
+from quaketree.batch.ingest import TimeBlocks
+from quaketree.batch.points import time_block_of
 from quaketree.methods.proximity import Metric, rescale
 from quaketree.methods.search.parents import NO_PARENT
 from quaketree.schemas.arrays import Flags, Floats, Ints
@@ -18,27 +18,27 @@ _STEP = "Naming parents"
 _ASKED = ["id", "time", "magnitude"]
 
 
-def ask(numbers: Ints, asker: int, starts: Ints, store: Store) -> Parcel:
-    """Questions to the slabs that own these events.
+def request_events(numbers: Ints, asker: int, starts: Ints, store: Store) -> PartitionedTable:
+    """Questions to the blocks that own these events.
 
     Each is asked once, in order, so the answers arrive in the order of `np.unique(numbers)`.
     """
     asked = np.unique(numbers)
     questions = pa.table({"number": asked, "asker": np.full(len(asked), asker)})
-    return store.scatter(questions, slab_of(asked, starts))
+    return store.scatter(questions, time_block_of(asked, starts))
 
 
 def crosses(parent: Ints, first_number: int) -> Flags:
-    """Whether each parent is in an earlier slab."""
+    """Whether each parent is in an earlier block."""
     return (parent > NO_PARENT) & (parent < first_number)
 
 
-class LinkedSlab(NamedTuple):
-    """All that is needed to write a slab's rows."""
+class LinkedBlock(NamedTuple):
+    """All that is needed to write a block's rows."""
 
-    events: Bundle
-    links: Bundle
-    far_parents: Bundle  # those in earlier slabs
+    events: TableRef
+    links: TableRef
+    far_parents: TableRef  # those in earlier blocks
     first_number: int
 
     def load(self, metric: Metric) -> tuple[pa.Table, Floats]:
@@ -59,40 +59,48 @@ class LinkedSlab(NamedTuple):
             *(pa.array(figure, mask=orphan) for figure in figures),
         ]
         fields = list(PARENTS)[len(EVENTS) :]
-        return insert(events, len(EVENTS), fields, columns), np.where(orphan, np.nan, magnitude)
+        return insert_columns(events, len(EVENTS), fields, columns), np.where(
+            orphan, np.nan, magnitude
+        )
 
 
-def insert(table: pa.Table, at: int, fields: list[pa.Field], columns: list[pa.Array]) -> pa.Table:
+def insert_columns(
+    table: pa.Table, at: int, fields: list[pa.Field], columns: list[pa.Array]
+) -> pa.Table:
     """Add columns ahead of the carried ones."""
     for k, (field, column) in enumerate(zip(fields, columns, strict=True)):
         table = table.add_column(at + k, field, column)
     return table
 
 
-def look_up_parents(engine: Engine, slabs: Slabs, links: list[Bundle]) -> list[LinkedSlab]:
-    """Fetch, for each slab, the parents that lie in earlier ones."""
+def look_up_parents(engine: Engine, blocks: TimeBlocks, links: list[TableRef]) -> list[LinkedBlock]:
+    """Fetch, for each block, the parents that lie in earlier ones."""
     count = len(links)
-    common = {"starts": slabs.starts, "store": engine.store}
+    common = {"starts": blocks.starts, "store": engine.store}
     asked = engine.map(_STEP, _ask_for_parents, links, range(count), **common)
-    questions = exchange(engine, asked, count)
-    answers = engine.map(_STEP, _describe, slabs.events, questions, range(count), **common)
-    far_parents = exchange(engine, answers, count)
+    questions = shuffle(engine, asked, count)
+    answers = engine.map(_STEP, _describe, blocks.events, questions, range(count), **common)
+    far_parents = shuffle(engine, answers, count)
     return [
-        engine.call(_linked_slab, slabs.events[k], links[k], far_parents[k], slabs.starts, k)
+        engine.call(_linked_block, blocks.events[k], links[k], far_parents[k], blocks.starts, k)
         for k in range(count)
     ]
 
 
-def _ask_for_parents(links: Bundle, k: int, *, starts: Ints, store: Store) -> Parcel:
+def _ask_for_parents(links: TableRef, k: int, *, starts: Ints, store: Store) -> PartitionedTable:
     parent = array(links.load(), "parent")
-    return ask(parent[crosses(parent, starts[k])], k, starts, store)
+    return request_events(parent[crosses(parent, starts[k])], k, starts, store)
 
 
-def _describe(slab: Bundle, questions: Bundle, k: int, *, starts: Ints, store: Store) -> Parcel:
+def _describe(
+    block: TableRef, questions: TableRef, k: int, *, starts: Ints, store: Store
+) -> PartitionedTable:
     asked = questions.load()
     rows = array(asked, "number") - starts[k]
-    return store.scatter(slab.load().select(_ASKED), array(asked, "asker"), rows)
+    return store.scatter(block.load().select(_ASKED), array(asked, "asker"), rows)
 
 
-def _linked_slab(events: Bundle, links: Bundle, far: Bundle, starts: Ints, k: int) -> LinkedSlab:
-    return LinkedSlab(events, links, far, int(starts[k]))
+def _linked_block(
+    events: TableRef, links: TableRef, far: TableRef, starts: Ints, k: int
+) -> LinkedBlock:
+    return LinkedBlock(events, links, far, int(starts[k]))

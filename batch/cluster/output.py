@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from quaketree.batch.engine.base import Engine
 from quaketree.batch.engine.session import open_session
-from quaketree.batch.ingest import Slabs, require_events, take_in
+from quaketree.batch.ingest import TimeBlocks, ingest, require_events
 from quaketree.batch.rejected import save_rejected
-from quaketree.batch.sources import Catalog, Source, open_source
-from quaketree.catalog.storage.staging import Draft, draft_of
+from quaketree.batch.sources import Catalog, CatalogSource, open_source
+from quaketree.catalog.storage.staging import StagingFolder, staging_folder
 from quaketree.catalog.storage.tables import (
     REJECTED,
     REPORT,
@@ -22,32 +22,36 @@ from quaketree.catalog.storage.tables import (
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.cluster import Request
 
-from .job import Findings, Outcome, cluster_job, needs_of
+from .job import ClusterFindings, Outcome, cluster_job, needs_of
 
 
-def table_writer(draft: Draft, csv: bool) -> TableWriter:
-    return TableWriter(draft.folder, draft.scratch if csv else None)
+def table_writer(staging: StagingFolder, csv: bool) -> TableWriter:
+    return TableWriter(staging.folder, staging.scratch if csv else None)
 
 
 @contextlib.contextmanager
 def folder_job(
     kind: str,
-    source: Source,
+    source: CatalogSource,
     output: str | os.PathLike[str],
     request: Request,
     needs: frozenset[str],
     monitor: Monitor,
-) -> Iterator[tuple[Engine, Slabs, Draft]]:
+) -> Iterator[tuple[Engine, TimeBlocks, StagingFolder]]:
     """A catalog taken in, and the draft of a result, which replaces `output` if all ends well."""
     with (
-        draft_of(output, kind, source.urls) as draft,
-        open_session(source, request.execution, monitor, draft.scratch) as (engine, block_size, _),
+        staging_folder(output, kind, source.urls) as staging,
+        open_session(source, request.execution, monitor, staging.scratch) as (
+            engine,
+            block_size,
+            _,
+        ),
     ):
-        slabs = take_in(engine, source, request.selection, needs, block_size)
-        require_events(slabs)
-        if slabs.tally.rejected:
-            engine.map("", save_rejected, [slabs.rejected], [f"{draft.folder}/{REJECTED}"])
-        yield engine, slabs, draft
+        blocks = ingest(engine, source, request.selection, needs, block_size)
+        require_events(blocks)
+        if blocks.statistics.rejected:
+            engine.map("", save_rejected, [blocks.rejected], [f"{staging.folder}/{REJECTED}"])
+        yield engine, blocks, staging
 
 
 def cluster_to_folder(
@@ -56,21 +60,25 @@ def cluster_to_folder(
     """Cluster a catalog of any size. The outcome's tables are the files of the new result."""
     source = open_source(catalog, request.reading)
     needs = needs_of(request.parameters)
-    with folder_job("cluster", source, output, request, needs, monitor) as (engine, slabs, draft):
-        writer = table_writer(draft, csv)
-        outcome = cluster_job(engine, source, slabs, request, writer)
+    with folder_job("cluster", source, output, request, needs, monitor) as (
+        engine,
+        blocks,
+        staging,
+    ):
+        writer = table_writer(staging, csv)
+        outcome = cluster_job(engine, source, blocks, request, writer)
         if csv:
             engine.map("Writing CSV", writer.join_csv, TABLES, parts=len(outcome.events))
         with monitor.step("Drawing the report"):
-            write_findings(draft.folder, outcome.findings)
+            write_findings(staging.folder, outcome.findings)
     events, clusters = (
-        [part.published_in(draft.destination) for part in parts if isinstance(part, WrittenPart)]
+        [part.published_in(staging.destination) for part in parts if isinstance(part, WrittenPart)]
         for parts in (outcome.events, outcome.clusters)
     )
     return Outcome(list(events), list(clusters), [], outcome.findings)
 
 
-def write_findings(folder: str, findings: Findings) -> None:
+def write_findings(folder: str, findings: ClusterFindings) -> None:
     from quaketree.report.cluster.page import render  # matplotlib is slow to import
 
     write_text(f"{folder}/{REPORT}", render(*findings))

@@ -7,16 +7,16 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
-from quaketree.batch.engine.lazy import Lazy
+from quaketree.batch.engine.lazy import LazyEngine
 from quaketree.batch.rejected import save_rejected
-from quaketree.batch.views import Part, Sink, as_arrow, as_dask
-from quaketree.catalog.storage.staging import draft_of
+from quaketree.batch.views import TablePart, TableSink, as_arrow, as_dask
+from quaketree.catalog.storage.staging import staging_folder
 from quaketree.catalog.storage.tables import REJECTED, TABLES
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.summaries.cluster import ClusterSummary
 from quaketree.schemas.tables import CLUSTERS
 
-from .job import Findings, Outcome
+from .job import ClusterFindings, Outcome
 from .output import table_writer, write_findings
 
 TableName = Literal["events", "clusters"]
@@ -33,7 +33,7 @@ class Clustering:
         outcome: Outcome,
         events_schema: pa.Schema,
         *,
-        graph: Lazy | None = None,
+        graph: LazyEngine | None = None,
         dask_views: bool = False,
     ) -> None:
         self._outcome, self._graph, self._dask_views = outcome, graph, dask_views
@@ -65,21 +65,21 @@ class Clustering:
         return self.to_arrow(table).to_pandas()
 
     def to_dask(self, table: TableName = "events") -> Any:
-        return as_dask(self._graph or Lazy(), self._parts(table), self._schemas[table])
+        return as_dask(self._graph or LazyEngine(), self._parts(table), self._schemas[table])
 
     def save(self, output: str | os.PathLike[str], *, csv: bool = False) -> None:
         """Write the result folder that `quaketree cluster` would."""
         outcome, count = self._outcome, len(self._outcome.events)
         call: Callable[..., Any] = self._graph.call if self._graph else lambda f, *given: f(*given)
-        with draft_of(output, "cluster") as draft:
-            writer = table_writer(draft, csv)
+        with staging_folder(output, "cluster") as staging:
+            writer = table_writer(staging, csv)
             writes = [
                 call(_write, writer, table, k, count, part)
                 for table in TABLES
                 for k, part in enumerate(getattr(outcome, table))
             ]
-            writes.append(call(save_rejected, outcome.rejected, f"{draft.folder}/{REJECTED}"))
-            write_findings(draft.folder, self._computed([outcome.findings, *writes])[0])
+            writes.append(call(save_rejected, outcome.rejected, f"{staging.folder}/{REJECTED}"))
+            write_findings(staging.folder, self._computed([outcome.findings, *writes])[0])
             for table in TABLES if csv else ():
                 writer.join_csv(table, count)
 
@@ -94,11 +94,11 @@ class Clustering:
         )
 
     @cached_property
-    def _findings(self) -> Findings:
-        findings: Findings = self._computed([self._outcome.findings])[0]
+    def _findings(self) -> ClusterFindings:
+        findings: ClusterFindings = self._computed([self._outcome.findings])[0]
         return findings
 
-    def _parts(self, table: str) -> list[Part]:
+    def _parts(self, table: str) -> list[TablePart]:
         if table not in TABLES:
             raise ParameterError(f"table must be events or clusters; got {table!r}")
         return self._outcome.events if table == "events" else self._outcome.clusters
@@ -107,5 +107,5 @@ class Clustering:
         return values if self._graph is None else self._graph.compute(values)
 
 
-def _write(sink: Sink, table: str, k: int, count: int, part: Part) -> None:
+def _write(sink: TableSink, table: str, k: int, count: int, part: TablePart) -> None:
     sink(table, k, count, part.load())

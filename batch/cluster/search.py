@@ -1,11 +1,12 @@
 """The exact parent search over blocks, in two rounds.
 
-1. In time. Each slab searches itself and a halo: the end of the slab before. That finds every
+1. In time. Each time block searches itself and a halo: the end of the time block before. That finds
+every
    link with a short delay, however long in space, and gives each event an upper bound on η.
 2. In space. Each cell takes its events whose past within t₀ reaches beyond that halo, and from
-   all slabs, the events within r₀ that could still beat their bounds (see `methods.halo`).
+   all time blocks, the events within r₀ that could still beat their bounds (see `methods.halo`).
 
-Slabs that have the columns of `Copies` are searched as that class says.
+Time blocks that have the columns of `Copies` are searched as that class says.
 """
 
 from collections.abc import Sequence
@@ -14,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from quaketree.batch.engine.base import Engine, exchange
-from quaketree.batch.engine.store import Bundle, Parcel, Store, array
-from quaketree.batch.ingest import Slabs
-from quaketree.batch.points import events_of, matrix, pack, rows_of, slab_of, unpack
+from quaketree.batch.engine.base import Engine, shuffle
+from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, array
+from quaketree.batch.ingest import TimeBlocks
+from quaketree.batch.points import events_of, matrix, pack, rows_of, time_block_of, unpack
 from quaketree.methods.proximity import Events, Metric
 from quaketree.methods.search import halo
 from quaketree.methods.search.cells import Cells, locate, plan_cells
@@ -25,51 +26,58 @@ from quaketree.methods.search.parents import NO_PARENT, Copies, Links, nearest_e
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.summaries.base import BlocksSummary
 
-#: A slab's halo is this share of the slab before. A longer one shortens every reach in round 2.
+#: A time block's halo is this share of the time block before. A longer one shortens every reach in
+#: round 2.
 _HALO_SHARE = 1 / 8
-_SAMPLE_PER_SLAB = 2048
+_SAMPLE_PER_BLOCK = 2048
 _EVENTS_PER_PATCH = 16
 _MOST_PATCHES_PER_CELL = 128
 _STEP = "Finding parents"
 
 
 class Search(NamedTuple):
-    #: For each slab, the columns of `Links`, with parents as numbers in the whole catalog.
-    links: list[Bundle]
+    #: For each time block, the columns of `Links`, with parents as numbers in the whole catalog.
+    links: list[TableRef]
     blocks: BlocksSummary
 
 
-def search(engine: Engine, slabs: Slabs, metric: Metric, step: str = _STEP) -> Search:
-    count, store, starts = len(slabs.events), engine.store, slabs.starts
+def search(engine: Engine, blocks: TimeBlocks, metric: Metric, step: str = _STEP) -> Search:
+    count, store, starts = len(blocks.events), engine.store, blocks.starts
     common = {"metric": metric, "store": store}
     if count == 1:
-        links = engine.map(step, _search_whole, slabs.events, threads=engine.threads, **common)
+        links = engine.map(step, _search_whole, blocks.events, threads=engine.threads, **common)
         return Search(links, BlocksSummary(count=1, imbalance=1.0, halo_rows=0))
 
-    surveys = engine.map(
-        "Planning blocks", _survey, slabs.events, range(count), starts=starts, **common
+    prepared = engine.map(
+        "Planning blocks", _prepare, blocks.events, range(count), starts=starts, **common
     )
-    points = [survey.points for survey in surveys]
-    samples = engine.call(Bundle.join, [survey.sample for survey in surveys])
+    points = [each.points for each in prepared]
+    samples = engine.call(TableRef.join, [each.sample for each in prepared])
     (cells,) = engine.map("Planning blocks", _plan, [samples], starts=starts, store=store)
 
-    tails = [None, *(survey.tail for survey in surveys[:-1])]
+    tails = [None, *(each.tail for each in prepared[:-1])]
     firsts, needs = engine.map_merging(
-        f"{step} in time", _search_slab, halo.merge_needs, points, tails, cells=cells, **common
+        f"{step} in time",
+        _search_time_block,
+        halo.merge_needs,
+        points,
+        tails,
+        cells=cells,
+        **common,
     )
     first_links = [first.links for first in firsts]
     shared_needs = engine.call(_keep_needs, needs, store)
     sent = engine.map(
         "Gathering halos", _dispatch, points, first_links, cells=cells, needs=shared_needs, **common
     )
-    parcels = [dispatch.parcel for dispatch in sent]
-    engine.discard([*points, *(survey.tail for survey in surveys)])
+    scattered = [dispatch.partitioned for dispatch in sent]
+    engine.discard([*points, *(each.tail for each in prepared)])
 
-    members = exchange(engine, parcels, count)
+    members = shuffle(engine, scattered, count)
     seconds = engine.map(f"{step} in space", _search_cell, members, starts=starts, **common)
-    engine.discard(parcels)
+    engine.discard(scattered)
 
-    better = exchange(engine, [second.better for second in seconds], count)
+    better = shuffle(engine, [second.better for second in seconds], count)
     links = engine.map(
         "Keeping the nearest",
         _improve,
@@ -92,51 +100,51 @@ def _copies_in(table: pa.Table) -> Copies | None:
     return Copies._make(array(table, name) for name in Copies._fields)
 
 
-def _search_whole(slab: Bundle, *, metric: Metric, threads: int, store: Store) -> Bundle:
-    table = slab.load()
+def _search_whole(block: TableRef, *, metric: Metric, threads: int, store: Store) -> TableRef:
+    table = block.load()
     events = events_of(table, metric)
     links = nearest_earlier(events, metric, copies=_copies_in(table), threads=threads)
-    return store.keep(pa.table(links._asdict()))
+    return store.put(pa.table(links._asdict()))
 
 
-class _Survey(NamedTuple):
-    points: Bundle
-    tail: Bundle  # the next slab's halo
-    sample: Bundle
+class _Prepared(NamedTuple):
+    points: TableRef
+    tail: TableRef  # the next time block's halo
+    sample: TableRef
 
 
-def _survey(slab: Bundle, k: int, *, starts: Ints, metric: Metric, store: Store) -> _Survey:
-    table = slab.load()
+def _prepare(block: TableRef, k: int, *, starts: Ints, metric: Metric, store: Store) -> _Prepared:
+    table = block.load()
     events = events_of(table, metric)
     points, time_us = pack(events, starts[k]), events.time_us
     for name in Copies._fields if _copies_in(table) else ():
         points = points.append_column(name, table[name])
     # A halo takes a moment whole: an event left behind could win a tie against one taken.
     cut = np.searchsorted(time_us, time_us[int(len(time_us) * (1 - _HALO_SHARE)) :][:1]).sum()
-    stride = max(1, starts[-1] // (len(starts) - 1) // _SAMPLE_PER_SLAB)
-    return _Survey(
-        points=store.keep(points),
-        tail=store.keep(points.take(np.arange(cut, len(points)))),
-        sample=store.keep(points.take(np.arange(0, len(points), stride))),
+    stride = max(1, starts[-1] // (len(starts) - 1) // _SAMPLE_PER_BLOCK)
+    return _Prepared(
+        points=store.put(points),
+        tail=store.put(points.take(np.arange(cut, len(points)))),
+        sample=store.put(points.take(np.arange(0, len(points), stride))),
     )
 
 
-def _plan(sample: Bundle, *, starts: Ints, store: Store) -> Bundle:
+def _plan(sample: TableRef, *, starts: Ints, store: Store) -> TableRef:
     count = len(starts) - 1
     patches = np.clip(starts[-1] // count // _EVENTS_PER_PATCH, 1, _MOST_PATCHES_PER_CELL)
-    return store.keep(pa.table(plan_cells(unpack(sample.load()), count, int(patches))._asdict()))
+    return store.put(pa.table(plan_cells(unpack(sample.load()), count, int(patches))._asdict()))
 
 
-def _load_cells(cells: Bundle) -> Cells:
+def _load_cells(cells: TableRef) -> Cells:
     table = cells.load()
     return Cells._make(array(table, name) for name in Cells._fields)
 
 
-def _keep_needs(needs: halo.Needs, store: Store) -> Bundle:
-    return store.keep(pa.table(needs._replace(box=rows_of(needs.box))._asdict()))
+def _keep_needs(needs: halo.Needs, store: Store) -> TableRef:
+    return store.put(pa.table(needs._replace(box=rows_of(needs.box))._asdict()))
 
 
-def _load_needs(needs: Bundle) -> halo.Needs:
+def _load_needs(needs: TableRef) -> halo.Needs:
     table = needs.load()
     return halo.Needs._make((matrix if n == "box" else array)(table, n) for n in table.column_names)
 
@@ -148,13 +156,13 @@ def _numbered(links: Links, number: Ints) -> Links:
 
 
 class _FirstRound(NamedTuple):
-    links: Bundle  # with each event's patch, and whether it is open
+    links: TableRef  # with each event's patch, and whether it is open
     rows: int
     halo_rows: int
 
 
-def _search_slab(
-    points: Bundle, tail: Bundle | None, *, cells: Bundle, metric: Metric, store: Store
+def _search_time_block(
+    points: TableRef, tail: TableRef | None, *, cells: TableRef, metric: Metric, store: Store
 ) -> tuple[_FirstRound, halo.Needs]:
     before = points.schema.empty_table() if tail is None else tail.load()
     both = pa.concat_tables([before, points.load()])
@@ -173,16 +181,22 @@ def _search_slab(
     open_events = Events._make(column[open_] for column in events)
     needs = halo.needs_of(open_events, links.log10_eta[open_], patch[open_], horizon_us, metric)
     table = pa.table({**links._asdict(), "cell": tree.cell[patch], "open": open_})
-    return _FirstRound(store.keep(table), len(both), len(before)), needs
+    return _FirstRound(store.put(table), len(both), len(before)), needs
 
 
 class _Dispatch(NamedTuple):
-    parcel: Parcel
+    partitioned: PartitionedTable
     halo_rows: int
 
 
 def _dispatch(
-    points: Bundle, links: Bundle, *, cells: Bundle, needs: Bundle, metric: Metric, store: Store
+    points: TableRef,
+    links: TableRef,
+    *,
+    cells: TableRef,
+    needs: TableRef,
+    metric: Metric,
+    store: Store,
 ) -> _Dispatch:
     table, first = points.load(), links.load()
     own_cell, open_ = array(first, "cell"), array(first, "open")
@@ -199,12 +213,12 @@ def _dispatch(
 
 
 class _SecondRound(NamedTuple):
-    better: Parcel
+    better: PartitionedTable
     rows: int
 
 
-def _search_cell(members: Bundle, *, starts: Ints, metric: Metric, store: Store) -> _SecondRound:
-    # Slabs are delivered in order, so the members are in canonical order as they come.
+def _search_cell(members: TableRef, *, starts: Ints, metric: Metric, store: Store) -> _SecondRound:
+    # Time blocks are gathered in order, so the members are in canonical order as they come.
     table = members.load()
     number = array(table, "number")
     # Only a strictly smaller η counts, since all that round 1 saw is later and wins a tie.
@@ -212,16 +226,18 @@ def _search_cell(members: Bundle, *, starts: Ints, metric: Metric, store: Store)
     links = nearest_earlier(unpack(table), metric, to_beat=to_beat, copies=_copies_in(table))
     better = np.flatnonzero(links.parent != NO_PARENT)
     found = pa.table({"number": number, **_numbered(links, number)._asdict()})
-    return _SecondRound(store.scatter(found, slab_of(number[better], starts), better), len(table))
+    return _SecondRound(
+        store.scatter(found, time_block_of(number[better], starts), better), len(table)
+    )
 
 
-def _improve(links: Bundle, better: Bundle, k: int, *, starts: Ints, store: Store) -> Bundle:
+def _improve(links: TableRef, better: TableRef, k: int, *, starts: Ints, store: Store) -> TableRef:
     first, second = links.load(), better.load()
     row = array(second, "number") - starts[k]
     columns = {name: array(first, name).copy() for name in Links._fields}
     for name, column in columns.items():
         column[row] = array(second, name)
-    return store.keep(pa.table(columns))
+    return store.put(pa.table(columns))
 
 
 def _blocks_summary(starts: Ints, rows: Sequence[int], halo_rows: Sequence[int]) -> BlocksSummary:

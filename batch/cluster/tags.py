@@ -1,63 +1,63 @@
-"""The last steps of clustering: each slab's rows of the event and cluster tables."""
+"""The last steps of clustering: each block's rows of the event and cluster tables."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from quaketree.batch.engine.base import Engine, exchange
-from quaketree.batch.engine.store import Bundle, Parcel, Store, array
-from quaketree.batch.ingest import Slabs
-from quaketree.batch.points import positions_km, slab_of
-from quaketree.batch.views import Part, Sink
+from quaketree.batch.engine.base import Engine, shuffle
+from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, array
+from quaketree.batch.ingest import TimeBlocks
+from quaketree.batch.points import positions_km, time_block_of
+from quaketree.batch.views import TablePart, TableSink
 from quaketree.methods.forest import roles
 from quaketree.methods.geometry import distances_km
 from quaketree.methods.proximity import Metric
-from quaketree.report.cluster.plot_data import Digest, Frame, largest_families
+from quaketree.report.cluster.plot_data import CatalogExtent, PlotData, largest_families
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.summaries.cluster import ROLES
 from quaketree.schemas.tables import CLUSTERS, PARENTS, TAGS
 
 from .forest import Forest
-from .links import LinkedSlab, insert
+from .links import LinkedBlock, insert_columns
 
 
 class Tagged(NamedTuple):
-    events: list[Part]
-    clusters: list[Part]
-    #: For each slab, its events in each of ROLES.
+    events: list[TablePart]
+    clusters: list[TablePart]
+    #: For each block, its events in each of ROLES.
     role_counts: list[Ints]
-    frame: Frame
-    digest: Digest
+    extent: CatalogExtent
+    plot_data: PlotData
     largest: pa.Table
 
 
 def tag(
     engine: Engine,
-    slabs: Slabs,
-    linked: list[LinkedSlab],
+    blocks: TimeBlocks,
+    linked: list[LinkedBlock],
     forest: Forest,
     metric: Metric,
-    sink: Sink,
+    sink: TableSink,
 ) -> Tagged:
     count = len(linked)
-    _, frame = engine.map_merging("Framing the report", _frame, Frame.merge, slabs.events)
-    tagged, digest = engine.map_merging(
+    _, extent = engine.map_merging("Framing the report", _frame, CatalogExtent.merge, blocks.events)
+    tagged, plot_data = engine.map_merging(
         "Writing events",
         _tag_events,
-        Digest.merge,
+        PlotData.merge,
         linked,
         forest.ancestry,
         forest.clusters_present,
         range(count),
-        starts=slabs.starts,
+        starts=blocks.starts,
         metric=metric,
-        frame=frame,
+        extent=extent,
         featured_id=forest.largest_id,
         sink=sink,
         store=engine.store,
     )
-    extents = exchange(engine, [slab.extents for slab in tagged], count)
+    extents = shuffle(engine, [block.extents for block in tagged], count)
     clusters, largest = engine.map_merging(
         "Writing clusters",
         _finish_clusters,
@@ -68,34 +68,34 @@ def tag(
         count=count,
         sink=sink,
     )
-    events, role_counts = [slab.part for slab in tagged], [slab.role_counts for slab in tagged]
-    return Tagged(events, clusters, role_counts, frame, digest, largest)
+    events, role_counts = [block.part for block in tagged], [block.role_counts for block in tagged]
+    return Tagged(events, clusters, role_counts, extent, plot_data, largest)
 
 
-def _frame(slab: Bundle) -> tuple[None, Frame]:
-    return None, Frame.of(slab.load())
+def _frame(block: TableRef) -> tuple[None, CatalogExtent]:
+    return None, CatalogExtent.from_events(block.load())
 
 
-class _TaggedSlab(NamedTuple):
-    part: Part
-    extents: Parcel
+class _TaggedBlock(NamedTuple):
+    part: TablePart
+    extents: PartitionedTable
     role_counts: Ints
 
 
 def _tag_events(
-    slab: LinkedSlab,
-    ancestry: Bundle,
-    clusters_present: Bundle,
+    block: LinkedBlock,
+    ancestry: TableRef,
+    clusters_present: TableRef,
     k: int,
     *,
     starts: Ints,
     metric: Metric,
-    frame: Frame,
+    extent: CatalogExtent,
     featured_id: str | None,
-    sink: Sink,
+    sink: TableSink,
     store: Store,
-) -> tuple[_TaggedSlab, Digest]:
-    events, parent_magnitude = slab.load(metric)
+) -> tuple[_TaggedBlock, PlotData]:
+    events, parent_magnitude = block.load(metric)
     lines, clusters = ancestry.load(), clusters_present.load()
     roots, cluster = np.unique(array(lines, "root"), return_inverse=True)
     size, generation = array(clusters, "size"), array(lines, "generation")
@@ -108,7 +108,7 @@ def _tag_events(
         pa.array(ROLES).take(role),
         clusters["mainshock_id"].take(cluster),
     ]
-    tags = insert(events, len(PARENTS), list(TAGS)[len(PARENTS) :], columns)
+    tags = insert_columns(events, len(PARENTS), list(TAGS)[len(PARENTS) :], columns)
 
     mainshock_km = positions_km(clusters, metric, "mainshock_")[cluster]
     away_km = distances_km(positions_km(events, metric), mainshock_km, metric.great_circle)
@@ -119,17 +119,17 @@ def _tag_events(
 
     drawn = tags.select(TAGS.names).append_column("role_code", pa.array(role))
     drawn = drawn.append_column("parent_magnitude", pa.array(parent_magnitude, from_pandas=True))
-    tagged = _TaggedSlab(
+    tagged = _TaggedBlock(
         part=sink("events", k, len(starts) - 1, tags),
-        extents=store.scatter(extents, slab_of(roots[spread], starts), spread),
+        extents=store.scatter(extents, time_block_of(roots[spread], starts), spread),
         role_counts=np.bincount(role, minlength=len(ROLES)),
     )
-    return tagged, Digest.of(drawn, frame, featured_id)
+    return tagged, PlotData.from_events(drawn, extent, featured_id)
 
 
 def _finish_clusters(
-    owned: Bundle, extents: Bundle, k: int, *, count: int, sink: Sink
-) -> tuple[Part, pa.Table]:
+    owned: TableRef, extents: TableRef, k: int, *, count: int, sink: TableSink
+) -> tuple[TablePart, pa.Table]:
     clusters, seen = owned.load(), extents.load()
     extent_km = np.zeros(len(clusters))
     row = np.searchsorted(array(clusters, "root"), array(seen, "root"))

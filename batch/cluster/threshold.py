@@ -1,4 +1,4 @@
-"""Choosing η₀ from the links of all slabs."""
+"""Choosing η₀ from the links of all blocks."""
 
 import math
 from collections.abc import Sequence
@@ -6,26 +6,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from quaketree.batch.engine.base import Engine
-from quaketree.batch.engine.store import Bundle, array
+from quaketree.batch.engine.store import TableRef, array
 from quaketree.catalog.storage.cluster_summary import Threshold
-from quaketree.methods.mixture import FEWEST_LINKS, Histogram, fit_mixture
+from quaketree.methods.mixture import FEWEST_LINKS, EtaHistogram, fit_mixture
 from quaketree.schemas.options.parameters import FALLBACK_ETA0, Parameters
 
 
-def choose_threshold(engine: Engine, links: list[Bundle], parameters: Parameters) -> Threshold:
+def choose_threshold(engine: Engine, links: list[TableRef], parameters: Parameters) -> Threshold:
     floored, histogram = engine.map_merging(
-        "Fitting the threshold", _count_links, Histogram.merge, links, parameters=parameters
+        "Fitting the threshold", _count_links, EtaHistogram.merge, links, parameters=parameters
     )
     return engine.call(_threshold, histogram, floored, parameters)
 
 
-def _count_links(links: Bundle, *, parameters: Parameters) -> tuple[int, Histogram]:
+def _count_links(links: TableRef, *, parameters: Parameters) -> tuple[int, EtaHistogram]:
     table = links.load()
     floored = np.count_nonzero(array(table, "distance_km") < parameters.min_distance)
-    return int(floored), Histogram.of(array(table, "log10_eta"))
+    return int(floored), EtaHistogram.from_values(array(table, "log10_eta"))
 
 
-def _threshold(histogram: Histogram, floored: Sequence[int], parameters: Parameters) -> Threshold:
+def _threshold(
+    histogram: EtaHistogram, floored: Sequence[int], parameters: Parameters
+) -> Threshold:
     mixture = fit_mixture(histogram)
     if parameters.eta0 != "auto":
         return Threshold(math.log10(parameters.eta0), "given", mixture, sum(floored), [])

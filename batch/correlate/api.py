@@ -3,7 +3,7 @@
 import os
 from typing import Unpack
 
-from quaketree.batch.calls import Warner, taken_in, warn_of
+from quaketree.batch.calls import WarningMonitor, issue_warnings, open_job
 from quaketree.batch.cluster.result import Clustering
 from quaketree.batch.engine.store import Store
 from quaketree.batch.rejected import load_rejected
@@ -37,19 +37,19 @@ def correlate(
     With `output`, the job writes that result folder, as `quaketree correlate` does, and no process
     holds the whole catalog. Otherwise a Dask DataFrame gives a lazy result.
     """
-    request = CorrelationRequest.of(options)
+    request = CorrelationRequest.from_options(options)
     if isinstance(events, Clustering):
         events = events.events
     if output is not None:
-        result = Correlation(correlate_to_folder(events, output, request, Warner()))
+        result = Correlation(correlate_to_folder(events, output, request, WarningMonitor()))
     else:
         needs = request.parameters.needs
-        with taken_in(events, request.catalog, needs) as (session, source, slabs):
-            findings = correlation_job(session.engine, source, slabs, request, Warner())
-            if session.left_lazy is not None:
-                return Correlation(findings, slabs.rejected, session.left_lazy)
-            (findings,), rejected = session.resolve([findings], slabs.rejected)
+        with open_job(events, request.catalog, needs) as (session, source, blocks):
+            findings = correlation_job(session.engine, source, blocks, request, WarningMonitor())
+            if session.lazy_graph is not None:
+                return Correlation(findings, blocks.rejected, session.lazy_graph)
+            (findings,), rejected = session.resolve([findings], blocks.rejected)
             # Loaded now, because scratch files end with the session.
-            result = Correlation(findings, [Store().keep(load_rejected(rejected))])
-    warn_of(result.summary["warnings"])
+            result = Correlation(findings, [Store().put(load_rejected(rejected))])
+    issue_warnings(result.summary["warnings"])
     return result

@@ -9,63 +9,84 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from quaketree.batch.engine.base import Engine, exchange
-from quaketree.batch.engine.store import Bundle, Parcel, Store, array
-from quaketree.batch.ingest import Slabs
-from quaketree.batch.points import slab_of
+from quaketree.batch.engine.base import Engine, shuffle
+from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, array
+from quaketree.batch.ingest import TimeBlocks
+from quaketree.batch.points import time_block_of
 from quaketree.methods.geometry import cartesian_km
 from quaketree.methods.random_draws import shuffled, uniform
 from quaketree.schemas.arrays import Floats, Ints
 from quaketree.schemas.options.correlate import CorrelationParameters
 
-from .references import Census, Marked, replaced
+from .references import PointBlocks, ReferenceCounts, replaced
 
 _STEP = "Making the control"
 
 
-def reshuffled(engine: Engine, marked: Marked, seed: int) -> Marked:
-    """The same times, dealt at random among the same places."""
-    census, store = marked.census, engine.store
-    parcels = engine.map(_STEP, _deal, marked.slabs, census=census, seed=seed, store=store)
-    dealt = exchange(engine, parcels, len(parcels))
-    slabs = engine.map(_STEP, _take_times, marked.slabs, dealt, store=store)
-    engine.discard(parcels)
-    return Marked(slabs, census)
+def reshuffled(engine: Engine, point_blocks: PointBlocks, seed: int) -> PointBlocks:
+    """The same times, assigned at random to the same places."""
+    reference_counts, store = point_blocks.reference_counts, engine.store
+    scattered = engine.map(
+        _STEP,
+        _permute,
+        point_blocks.blocks,
+        reference_counts=reference_counts,
+        seed=seed,
+        store=store,
+    )
+    assigned = shuffle(engine, scattered, len(scattered))
+    blocks = engine.map(_STEP, _take_times, point_blocks.blocks, assigned, store=store)
+    engine.discard(scattered)
+    return PointBlocks(blocks, reference_counts)
 
 
-def _deal(slab: Bundle, *, census: Census, seed: int, store: Store) -> Parcel:
-    table = slab.load()
-    number = shuffled(array(table, "number"), census.starts[-1], seed, "reshuffled")
-    return store.scatter(replaced(table, number=number), slab_of(number, census.starts))
+def _permute(
+    block: TableRef, *, reference_counts: ReferenceCounts, seed: int, store: Store
+) -> PartitionedTable:
+    table = block.load()
+    number = shuffled(array(table, "number"), reference_counts.starts[-1], seed, "reshuffled")
+    return store.scatter(
+        replaced(table, number=number), time_block_of(number, reference_counts.starts)
+    )
 
 
-def _take_times(slab: Bundle, dealt: Bundle, *, store: Store) -> Bundle:
-    table = dealt.load()
+def _take_times(block: TableRef, assigned: TableRef, *, store: Store) -> TableRef:
+    table = assigned.load()
     table = table.take(np.argsort(array(table, "number")))
-    return store.keep(replaced(table, time_us=array(slab.load(), "time_us")))
+    return store.put(replaced(table, time_us=array(block.load(), "time_us")))
 
 
 def uniformly_random(
-    engine: Engine, slabs: Slabs, marked: Marked, parameters: CorrelationParameters
-) -> Marked:
+    engine: Engine, blocks: TimeBlocks, point_blocks: PointBlocks, parameters: CorrelationParameters
+) -> PointBlocks:
     """As many events, spread evenly over the catalog's span, latitudes, longitudes and depths."""
-    store, count = engine.store, len(marked.slabs)
-    extents = engine.map(_STEP, _extent, slabs.events, parameters=parameters)
-    volume = engine.call(_volume, extents, slabs.span_us)
+    store, count = engine.store, len(point_blocks.blocks)
+    extents = engine.map(_STEP, _extent, blocks.events, parameters=parameters)
+    volume = engine.call(_volume, extents, blocks.span_us)
     drawn = engine.map(
-        _STEP, _draw, marked.slabs, volume=volume, seed=parameters.seed, count=count, store=store
+        _STEP,
+        _draw,
+        point_blocks.blocks,
+        volume=volume,
+        seed=parameters.seed,
+        count=count,
+        store=store,
     )
-    parcels = [slab.parcel for slab in drawn]
-    census = engine.call(_recounted, marked.census, [slab.sizes for slab in drawn])
-    shares = exchange(engine, parcels, count)
-    ordered = engine.map(_STEP, _order, shares, range(count), census=census, store=store)
-    engine.discard(parcels)
-    return Marked(ordered, census)
+    scattered = [block.partitioned for block in drawn]
+    reference_counts = engine.call(
+        _recounted, point_blocks.reference_counts, [block.sizes for block in drawn]
+    )
+    shares = shuffle(engine, scattered, count)
+    ordered = engine.map(
+        _STEP, _order, shares, range(count), reference_counts=reference_counts, store=store
+    )
+    engine.discard(scattered)
+    return PointBlocks(ordered, reference_counts)
 
 
-def _extent(slab: Bundle, *, parameters: CorrelationParameters) -> Floats:
+def _extent(block: TableRef, *, parameters: CorrelationParameters) -> Floats:
     """Least, then greatest, of sin latitude, depth, and longitude from −180° and from 0°."""
-    table = slab.load()
+    table = block.load()
     # Agencies put unlocated events at 0°, 0°. One of them would stretch a region across the globe.
     table = table.filter((array(table, "latitude") != 0) | (array(table, "longitude") != 0))
     depth = array(table, "depth") if parameters.distance == "hypocentral" else np.zeros(len(table))
@@ -94,12 +115,12 @@ def _volume(extents: Sequence[Floats], span_us: tuple[int, int] | None) -> _Volu
 
 
 class _Drawn(NamedTuple):
-    parcel: Parcel
-    sizes: Ints  # sent to each slab
+    partitioned: PartitionedTable
+    sizes: Ints  # sent to each block
 
 
-def _draw(slab: Bundle, *, volume: _Volume, seed: int, count: int, store: Store) -> _Drawn:
-    table = slab.load()
+def _draw(block: TableRef, *, volume: _Volume, seed: int, count: int, store: Store) -> _Drawn:
+    table = block.load()
     number = array(table, "number")
     sine, depth, longitude = (
         least + size * uniform(number, seed, f"uniform {axis}")
@@ -117,12 +138,12 @@ def _draw(slab: Bundle, *, volume: _Volume, seed: int, count: int, store: Store)
     return _Drawn(store.scatter(table, target), np.bincount(target, minlength=count))
 
 
-def _recounted(census: Census, sizes: Sequence[Ints]) -> Census:
-    return census._replace(starts=np.cumsum([0, *np.sum(sizes, axis=0)]))
+def _recounted(reference_counts: ReferenceCounts, sizes: Sequence[Ints]) -> ReferenceCounts:
+    return reference_counts._replace(starts=np.cumsum([0, *np.sum(sizes, axis=0)]))
 
 
-def _order(share: Bundle, k: int, *, census: Census, store: Store) -> Bundle:
+def _order(share: TableRef, k: int, *, reference_counts: ReferenceCounts, store: Store) -> TableRef:
     # Shares come in the order of the old numbers, which therefore decide between equal times.
     table = share.load()
     table = table.take(np.argsort(array(table, "time_us"), kind="stable"))
-    return store.keep(replaced(table, number=census.starts[k] + np.arange(len(table))))
+    return store.put(replaced(table, number=reference_counts.starts[k] + np.arange(len(table))))

@@ -9,25 +9,25 @@ from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.correlate import CorrelationRequest
 
 from .job import correlation_job
-from .summary import Findings
+from .summary import CorrelationFindings
 from .tables import tables_of
 
 
 def correlate_to_folder(
     catalog: Catalog, output: str | os.PathLike[str], request: CorrelationRequest, monitor: Monitor
-) -> Findings:
+) -> CorrelationFindings:
     source = open_source(catalog, request.catalog.reading)
     job = folder_job(
         "correlate", source, output, request.catalog, request.parameters.needs, monitor
     )
-    with job as (engine, slabs, draft):
-        findings = correlation_job(engine, source, slabs, request, monitor)
+    with job as (engine, blocks, staging):
+        findings = correlation_job(engine, source, blocks, request, monitor)
         with monitor.step("Drawing the report"):
-            write_findings(draft.folder, findings)
+            write_findings(staging.folder, findings)
     return findings
 
 
-def write_findings(folder: str, findings: Findings) -> None:
+def write_findings(folder: str, findings: CorrelationFindings) -> None:
     from quaketree.report.correlate.page import render  # matplotlib is slow to import
 
     for name, table in tables_of(findings).items():

@@ -9,8 +9,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from quaketree.batch.engine.base import Engine
-from quaketree.batch.engine.store import Bundle, Store, array
-from quaketree.batch.ingest import Slabs
+from quaketree.batch.engine.store import Store, TableRef, array
+from quaketree.batch.ingest import TimeBlocks
 from quaketree.batch.points import events_of, pack, unpack
 from quaketree.methods.correlation.grid import Points
 from quaketree.methods.proximity import Metric
@@ -25,8 +25,8 @@ _MOST_FOLDS = 32
 _STEP = "Choosing references"
 
 
-class Census(NamedTuple):
-    #: The number of each slab's first event, and last, the count of all events.
+class ReferenceCounts(NamedTuple):
+    #: The number of each block's first event, and last, the count of all events.
     starts: Ints
     #: The same for the events in a band of magnitude.
     band_starts: Ints
@@ -36,23 +36,27 @@ class Census(NamedTuple):
     folds: int
 
 
-class Marked(NamedTuple):
-    """Slabs of points that each have a `band` and a `fold`."""
+class PointBlocks(NamedTuple):
+    """Time blocks of points that each have a `band` and a `fold`."""
 
-    slabs: list[Bundle]
-    census: Census
+    blocks: list[TableRef]
+    reference_counts: ReferenceCounts
 
 
-def mark_references(engine: Engine, slabs: Slabs, parameters: CorrelationParameters) -> Marked:
-    positions = range(len(slabs.events))
+def choose_references(
+    engine: Engine, blocks: TimeBlocks, parameters: CorrelationParameters
+) -> PointBlocks:
+    positions = range(len(blocks.events))
     common = {"parameters": parameters, "store": engine.store}
-    kept = engine.map(_STEP, _keep, slabs.events, positions, starts=slabs.starts, **common)
-    sizes, in_bands = [slab.size for slab in kept], [slab.in_bands for slab in kept]
-    census = engine.call(_census, slabs.starts, sizes, in_bands, parameters)
-    points = [slab.points for slab in kept]
-    marked = engine.map(_STEP, _mark, points, positions, census=census, **common)
+    kept = engine.map(_STEP, _keep, blocks.events, positions, starts=blocks.starts, **common)
+    sizes, in_bands = [block.size for block in kept], [block.in_bands for block in kept]
+    reference_counts = engine.call(_reference_counts, blocks.starts, sizes, in_bands, parameters)
+    points = [block.points for block in kept]
+    point_blocks = engine.map(
+        _STEP, _assign_folds, points, positions, reference_counts=reference_counts, **common
+    )
     engine.discard(points)
-    return Marked(marked, census)
+    return PointBlocks(point_blocks, reference_counts)
 
 
 def points_of(table: pa.Table) -> Points:
@@ -71,21 +75,21 @@ def _share_of(count: int, share: float | None) -> int:
 
 
 class _Kept(NamedTuple):
-    points: Bundle
+    points: TableRef
     size: int
     in_bands: int
 
 
 def _keep(
-    slab: Bundle, k: int, *, starts: Ints, parameters: CorrelationParameters, store: Store
+    block: TableRef, k: int, *, starts: Ints, parameters: CorrelationParameters, store: Store
 ) -> _Kept:
-    points = pack(events_of(slab.load(), Metric.of(parameters.limits)), starts[k])
+    points = pack(events_of(block.load(), Metric.from_parameters(parameters.limits)), starts[k])
     if parameters.thin is not None:
         place = shuffled(array(points, "number"), starts[-1], parameters.seed, "thin")
         points = points.filter(place < _share_of(int(starts[-1]), parameters.thin))
     band = _bands(array(points, "magnitude"), parameters)
     points = points.append_column("band", pa.array(band))
-    return _Kept(store.keep(points), len(points), int(np.count_nonzero(band != NONE)))
+    return _Kept(store.put(points), len(points), int(np.count_nonzero(band != NONE)))
 
 
 def _bands(magnitude: Floats, parameters: CorrelationParameters) -> NDArray[np.int8]:
@@ -97,9 +101,9 @@ def _bands(magnitude: Floats, parameters: CorrelationParameters) -> NDArray[np.i
     return band
 
 
-def _census(
+def _reference_counts(
     selected: Ints, sizes: Sequence[int], in_bands: Sequence[int], parameters: CorrelationParameters
-) -> Census:
+) -> ReferenceCounts:
     if sum(sizes) < 2:
         cause = (
             f"thin = {parameters.thin:g} keeps {sum(sizes)} of {selected[-1]:,}. Keep more."
@@ -121,19 +125,26 @@ def _census(
         )
     counted = min(references, parameters.sample or references)
     folds = min(counted, _MOST_FOLDS) if counted < references else 1
-    return Census(np.cumsum([0, *sizes]), np.cumsum([0, *in_bands]), references, counted, folds)
+    return ReferenceCounts(
+        np.cumsum([0, *sizes]), np.cumsum([0, *in_bands]), references, counted, folds
+    )
 
 
-def _mark(
-    points: Bundle, k: int, *, census: Census, parameters: CorrelationParameters, store: Store
-) -> Bundle:
+def _assign_folds(
+    points: TableRef,
+    k: int,
+    *,
+    reference_counts: ReferenceCounts,
+    parameters: CorrelationParameters,
+    store: Store,
+) -> TableRef:
     table = points.load()
     band, fold = array(table, "band").copy(), np.full(len(table), NONE, np.int8)
     rows = np.flatnonzero(band != NONE)
-    place = census.band_starts[k] + np.arange(len(rows))
-    if census.counted < census.band_starts[-1]:
-        place = shuffled(place, census.band_starts[-1], parameters.seed, "references")
-    band[rows[place >= census.references]] = NONE
-    fold[rows] = np.where(place < census.counted, place % census.folds, NONE)
-    table = replaced(table, number=census.starts[k] + np.arange(len(table)), band=band)
-    return store.keep(table.append_column("fold", pa.array(fold)))
+    place = reference_counts.band_starts[k] + np.arange(len(rows))
+    if reference_counts.counted < reference_counts.band_starts[-1]:
+        place = shuffled(place, reference_counts.band_starts[-1], parameters.seed, "references")
+    band[rows[place >= reference_counts.references]] = NONE
+    fold[rows] = np.where(place < reference_counts.counted, place % reference_counts.folds, NONE)
+    table = replaced(table, number=reference_counts.starts[k] + np.arange(len(table)), band=band)
+    return store.put(table.append_column("fold", pa.array(fold)))

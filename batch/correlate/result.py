@@ -7,11 +7,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from quaketree.batch.calls import warn_of
-from quaketree.batch.engine.lazy import Lazy
-from quaketree.batch.engine.store import Bundle
+from quaketree.batch.calls import issue_warnings
+from quaketree.batch.engine.lazy import LazyEngine
+from quaketree.batch.engine.store import TableRef
 from quaketree.batch.rejected import save_rejected
-from quaketree.catalog.storage.staging import draft_of
+from quaketree.catalog.storage.staging import staging_folder
 from quaketree.catalog.storage.tables import REJECTED
 from quaketree.methods.correlation.measures import fit_dimension
 from quaketree.schemas.arrays import Floats, Ints
@@ -20,7 +20,7 @@ from quaketree.schemas.options.correlate import Days, Numbers, checked_range
 from quaketree.schemas.summaries.correlate import CorrelationSummary, PowerLaw
 
 from .output import write_findings
-from .summary import Findings
+from .summary import CorrelationFindings
 from .tables import TableName, tables_of
 
 
@@ -32,7 +32,10 @@ class Correlation:
     """
 
     def __init__(
-        self, findings: Findings, rejected: Sequence[Bundle] = (), graph: Lazy | None = None
+        self,
+        findings: CorrelationFindings,
+        rejected: Sequence[TableRef] = (),
+        graph: LazyEngine | None = None,
     ) -> None:
         self._given, self._rejected, self._graph = findings, rejected, graph
 
@@ -98,9 +101,9 @@ class Correlation:
 
         A job that was given `output` left its rejected rows in that folder alone.
         """
-        with draft_of(output, "correlate") as draft:
-            write_findings(draft.folder, self._findings)
-            save_rejected(self._rejected, f"{draft.folder}/{REJECTED}")
+        with staging_folder(output, "correlate") as staging:
+            write_findings(staging.folder, self._findings)
+            save_rejected(self._rejected, f"{staging.folder}/{REJECTED}")
 
     def __repr__(self) -> str:
         if self._graph is not None:
@@ -113,11 +116,11 @@ class Correlation:
         )
 
     @property
-    def _findings(self) -> Findings:
+    def _findings(self) -> CorrelationFindings:
         if self._graph is not None:
             self._given, *self._rejected = self._graph.compute([self._given, *self._rejected])
             self._graph = None
-            warn_of(self._given.count_warnings)
+            issue_warnings(self._given.count_warnings)
         return self._given
 
     @cached_property

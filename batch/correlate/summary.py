@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from quaketree.catalog.quality.statistics import Tally
+from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.methods.correlation.integral import Integral
 from quaketree.methods.correlation.measures import measure
 from quaketree.schemas.options.correlate import CorrelationParameters
@@ -16,20 +16,20 @@ from quaketree.schemas.summaries.correlate import FORMAT_VERSION, BandMeasures, 
 from quaketree.schemas.units import DAY_US, format_time
 from quaketree.schemas.version import VERSION
 
-from .references import Census
-from .warnings import caveats
+from .references import ReferenceCounts
+from .warnings import find_warnings
 
 
 class Provenance(NamedTuple):
     inputs: list[str]
     selection: dict[str, Any]
-    tally: Tally
+    statistics: ReadStatistics
     span_us: tuple[int, int]
     warnings: list[str]
     blocks: BlocksSummary
 
 
-class Findings(NamedTuple):
+class CorrelationFindings(NamedTuple):
     summary: CorrelationSummary
     integral: Integral
     #: In the order of the summary's.
@@ -42,10 +42,10 @@ class Findings(NamedTuple):
 def findings_of(
     bands: Sequence[Integral],
     controls: Sequence[Integral],
-    census: Census,
+    reference_counts: ReferenceCounts,
     provenance: Provenance,
     parameters: CorrelationParameters,
-) -> Findings:
+) -> CorrelationFindings:
     everything = [*bands, *controls]
     sizes = (
         _edges_kept(everything, "space", parameters.r_edges or parameters.r0),
@@ -57,13 +57,17 @@ def findings_of(
 
     span_days = (provenance.span_us[1] - provenance.span_us[0]) / DAY_US
     measured = partial(measure, parameters=parameters, span_days=span_days)
-    measures, tally, selection = measured(integral), provenance.tally, provenance.selection
-    events = int(census.starts[-1])
-    left_out = dict(tally.left_out)
-    if thinned := tally.rows_read - sum(left_out.values()) - events:
+    measures, statistics, selection = (
+        measured(integral),
+        provenance.statistics,
+        provenance.selection,
+    )
+    events = int(reference_counts.starts[-1])
+    left_out = dict(statistics.left_out)
+    if thinned := statistics.rows_read - sum(left_out.values()) - events:
         left_out["thinned"] = thinned
     band_limits = itertools.pairwise(parameters.reference_magnitudes or ())
-    warnings = list(caveats(integral, measures, parameters, span_days))
+    warnings = list(find_warnings(integral, measures, parameters, span_days))
     summary = CorrelationSummary(
         format_version=FORMAT_VERSION,
         kind="correlate",
@@ -71,14 +75,14 @@ def findings_of(
         inputs=provenance.inputs,
         parameters=parameters.as_json(),
         selection=selection | {"bbox": selection["bbox"] and list(selection["bbox"])},
-        rows_read=tally.rows_read,
+        rows_read=statistics.rows_read,
         left_out=dict(sorted(left_out.items())),
         events=events,
         first_time=format_time(provenance.span_us[0]),
         last_time=format_time(provenance.span_us[1]),
         span_days=span_days,
         estimate=integral.is_estimate,
-        sampled=census.counted if integral.is_estimate else None,
+        sampled=reference_counts.counted if integral.is_estimate else None,
         **measures,
         controls={kind: measured(control) for kind, control in named.items()},
         bands=[
@@ -88,7 +92,7 @@ def findings_of(
         blocks=provenance.blocks,
         warnings=[*provenance.warnings, *warnings],
     )
-    return Findings(summary, integral, named, bands, warnings)
+    return CorrelationFindings(summary, integral, named, bands, warnings)
 
 
 def _edges_kept(

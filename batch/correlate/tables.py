@@ -10,12 +10,12 @@ import pyarrow as pa
 from quaketree.methods.correlation.integral import Integral, View
 from quaketree.schemas.arrays import Floats
 
-from .summary import Findings
+from .summary import CorrelationFindings
 
 TableName = Literal["grid", "space", "time", "controls", "bands"]
 
 
-def tables_of(findings: Findings) -> dict[TableName, pa.Table]:
+def tables_of(findings: CorrelationFindings) -> dict[TableName, pa.Table]:
     """`controls` and `bands` are there only if they were asked for."""
     summary, integral = findings.summary, findings.integral
     table_of = partial(_table, is_estimate=summary["estimate"])

@@ -21,7 +21,7 @@ _WORDS = {
 }
 
 
-def caveats(
+def find_warnings(
     integral: Integral, measures: Measures, parameters: CorrelationParameters, span_days: float
 ) -> Iterator[str]:
     if not integral.counted("both")[-1, -1]:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Unpack
 
 import pyarrow as pa
 
-from quaketree.batch.calls import Warner, taken_in, warn_of
+from quaketree.batch.calls import WarningMonitor, issue_warnings, open_job
 from quaketree.batch.cluster.api import read_catalog
 from quaketree.batch.cluster.job import needs_of
 from quaketree.batch.engine.store import Store
@@ -36,24 +36,24 @@ def decluster(
     With `output`, the job writes that file as `quaketree decluster` does, and no process holds the
     whole catalog. Every event's score then goes to the file `scores`, not into the result.
     """
-    asked = DeclusterRequest.of(options)
+    asked = DeclusterRequest.from_options(options)
     request, carry = asked.catalog, asked.catalog.reading.carry
     if output is not None:
         names = os.fspath(output), None, None if scores is None else os.fspath(scores)
-        summary = decluster_to_file(events, *names, asked, Warner()).summary
+        summary = decluster_to_file(events, *names, asked, WarningMonitor()).summary
         result = Declustering({"events": [_Written(names[0], carry)]}, summary, carry)
     elif scores is not None:
         raise ParameterError("scores names a second file: give output too, or use result.scores")
     else:
-        with taken_in(events, request, needs_of(request.parameters)) as (session, source, slabs):
-            kept, every, summary = decluster_job(session.engine, source, slabs, asked)
-            if (graph := session.left_lazy) is not None:
+        with open_job(events, request, needs_of(request.parameters)) as (session, source, blocks):
+            kept, every, summary = decluster_job(session.engine, source, blocks, asked)
+            if (graph := session.lazy_graph) is not None:
                 return Declustering({"events": kept, "scores": every}, summary, carry, graph)
             kept, every, (summary,) = session.resolve(kept, every, [summary])
             # Loaded now, because scratch files end with the session.
-            kept, every = ([Store().keep(part.load()) for part in table] for table in (kept, every))
+            kept, every = ([Store().put(part.load()) for part in table] for table in (kept, every))
         result = Declustering({"events": kept, "scores": every}, summary, carry)
-    warn_of(summary["warnings"])
+    issue_warnings(summary["warnings"])
     return result
 
 

@@ -9,10 +9,10 @@ from quaketree.batch.cluster.forest import grow_forest
 from quaketree.batch.cluster.search import search
 from quaketree.batch.cluster.threshold import choose_threshold
 from quaketree.batch.engine.base import Engine
-from quaketree.batch.engine.store import Bundle
-from quaketree.batch.ingest import Slabs
-from quaketree.batch.sources import Source
-from quaketree.catalog.quality.statistics import Tally
+from quaketree.batch.engine.store import TableRef
+from quaketree.batch.ingest import TimeBlocks
+from quaketree.batch.sources import CatalogSource
+from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.catalog.storage.cluster_summary import Threshold
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.options.cluster import Request
@@ -38,47 +38,49 @@ _FEW_COPIED = 0.1
 
 class Outcome(NamedTuple):
     #: Those that were kept.
-    events: Sequence[Bundle]
-    scores: Sequence[Bundle]
+    events: Sequence[TableRef]
+    scores: Sequence[TableRef]
     summary: DeclusterSummary
 
 
-def decluster_job(engine: Engine, source: Source, slabs: Slabs, asked: DeclusterRequest) -> Outcome:
-    slabs, (request, metric, estimates) = estimate(engine, slabs, asked.catalog)
-    links = search(engine, slabs, metric).links
+def decluster_job(
+    engine: Engine, source: CatalogSource, blocks: TimeBlocks, asked: DeclusterRequest
+) -> Outcome:
+    blocks, (request, metric, estimates) = estimate(engine, blocks, asked.catalog)
+    links = search(engine, blocks, metric).links
     threshold = choose_threshold(engine, links, request.parameters)
     log10_eta0, positions = threshold.log10_eta0, range(len(links))
-    common = {"starts": slabs.starts, "store": engine.store}
+    common = {"starts": blocks.starts, "store": engine.store}
     stochastic = None
     if (thinning := asked.thinning) is not None:
-        kappas, copied = find_kappas(engine, slabs, links, log10_eta0, metric, thinning)
+        kappas, copied = find_kappas(engine, blocks, links, log10_eta0, metric, thinning)
         scored = engine.map(
-            _STEP, thin, slabs.events, links, kappas, positions, thinning=thinning, **common
+            _STEP, thin, blocks.events, links, kappas, positions, thinning=thinning, **common
         )
         stochastic = engine.call(_about_thinning, thinning, copied)
     elif asked.method == "first":
         scored = engine.map(
-            _STEP, keep_firsts, slabs.events, links, log10_eta0=log10_eta0, store=engine.store
+            _STEP, keep_firsts, blocks.events, links, log10_eta0=log10_eta0, store=engine.store
         )
     else:
-        forest = grow_forest(engine, slabs, links, log10_eta0)
+        forest = grow_forest(engine, blocks, links, log10_eta0)
         families = forest.ancestry, forest.clusters_present
         scored = engine.map(
-            _STEP, keep_mainshocks, slabs.events, links, *families, positions, **common
+            _STEP, keep_mainshocks, blocks.events, links, *families, positions, **common
         )
 
-    kept = [slab.kept for slab in scored]
-    starts = engine.call(starts_of, [engine.call(len, slab) for slab in kept])
-    background = slabs._replace(events=kept, starts=starts)
-    warnings = engine.call(_caveats, threshold, stochastic, slabs.starts)
+    kept = [block.kept for block in scored]
+    starts = engine.call(starts_of, [engine.call(len, block) for block in kept])
+    background = blocks._replace(events=kept, starts=starts)
+    warnings = engine.call(_find_warnings, threshold, stochastic, blocks.starts)
     catalog = engine.call(
-        _Catalog, source.names, slabs.tally, slabs.starts, slabs.span_us, slabs.warnings
+        _Catalog, source.names, blocks.statistics, blocks.starts, blocks.span_us, blocks.warnings
     )
     result = engine.call(
         _Result,
         background.starts,
-        [slab.expected for slab in scored],
-        poisson_tests(engine, slabs),
+        [block.expected for block in scored],
+        poisson_tests(engine, blocks),
         poisson_tests(engine, background),
         warnings,
     )
@@ -86,7 +88,7 @@ def decluster_job(engine: Engine, source: Source, slabs: Slabs, asked: Decluster
         _summary, request, asked.method, estimates, stochastic, threshold, catalog, result
     )
     # One call, so that a lazy graph warns once whichever table is computed.
-    parts = engine.with_warnings([*kept, *(slab.scores for slab in scored)], warnings)
+    parts = engine.with_warnings([*kept, *(block.scores for block in scored)], warnings)
     return Outcome(parts[: len(kept)], parts[len(kept) :], summary)
 
 
@@ -99,7 +101,9 @@ def _about_thinning(thinning: Thinning, copied: int) -> ThinningSummary:
     )
 
 
-def _caveats(threshold: Threshold, stochastic: ThinningSummary | None, starts: Ints) -> list[str]:
+def _find_warnings(
+    threshold: Threshold, stochastic: ThinningSummary | None, starts: Ints
+) -> list[str]:
     if (
         stochastic is None
         or (copied := stochastic["reshuffled_events"]) >= _FEW_COPIED * starts[-1]
@@ -114,7 +118,7 @@ def _caveats(threshold: Threshold, stochastic: ThinningSummary | None, starts: I
 
 class _Catalog(NamedTuple):
     inputs: list[str]
-    tally: Tally
+    statistics: ReadStatistics
     starts: Ints
     span_us: tuple[int, int] | None
     warnings: list[str]
@@ -149,8 +153,8 @@ def _summary(
         parameters=dataclasses.asdict(request.parameters),
         stochastic=stochastic,
         selection=selection | {"bbox": selection["bbox"] and list(selection["bbox"])},
-        rows_read=catalog.tally.rows_read,
-        left_out=dict(sorted(catalog.tally.left_out.items())),
+        rows_read=catalog.statistics.rows_read,
+        left_out=dict(sorted(catalog.statistics.left_out.items())),
         events=events,
         first_time=format_time(span_us[0]) if span_us else None,
         last_time=format_time(span_us[1]) if span_us else None,

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from quaketree.batch.cluster.job import needs_of
 from quaketree.batch.engine.session import open_session
-from quaketree.batch.ingest import require_events, take_in
+from quaketree.batch.ingest import ingest, require_events
 from quaketree.batch.rejected import rejected_beside, save_rejected_beside
 from quaketree.batch.sources import Catalog, open_source
 from quaketree.catalog.storage.catalog_file import check_destination, write_events
 from quaketree.catalog.storage.paths import locate, url_of
-from quaketree.catalog.storage.staging import private_folder, spare_inputs
+from quaketree.catalog.storage.staging import private_folder, refuse_to_overwrite
 from quaketree.schemas.errors import CatalogError, OutputError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.decluster import DeclusterRequest
@@ -43,23 +43,23 @@ def decluster_to_file(
         written.append(scores)
     request = asked.catalog
     source = open_source(catalog, request.reading)
-    spare_inputs(source.urls, written)
+    refuse_to_overwrite(source.urls, written)
     files, path = locate(output)
     with (
         private_folder(url_of(files, os.path.dirname(path))) as scratch,
         open_session(source, request.execution, monitor, scratch) as session,
     ):
         engine, needs = session.engine, needs_of(request.parameters)
-        slabs = take_in(engine, source, request.selection, needs, session.block_size)
-        require_events(slabs)
-        if not slabs.starts[-1] and files.exists(path):
+        blocks = ingest(engine, source, request.selection, needs, session.block_size)
+        require_events(blocks)
+        if not blocks.starts[-1] and files.exists(path):
             raise CatalogError(f"the catalog has no events, so {output} is kept as it is")
-        outcome = decluster_job(engine, source, slabs, asked)
+        outcome = decluster_job(engine, source, blocks, asked)
         monitor.progress("Writing", 0, 1)
         write_events((part.load() for part in outcome.events), output, format=output_format)
         if scores is not None:
             write_events((part.load() for part in outcome.scores), scores)
-        return Declustered(outcome.summary, save_rejected_beside(slabs.rejected, output))
+        return Declustered(outcome.summary, save_rejected_beside(blocks.rejected, output))
 
 
 def _check_free(scores: str, written: Sequence[str]) -> None:

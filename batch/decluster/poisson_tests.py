@@ -7,28 +7,28 @@ import numpy as np
 
 from quaketree.batch.engine.base import Engine
 from quaketree.batch.engine.store import Store
-from quaketree.batch.ingest import Slabs
-from quaketree.batch.timing.halo import Stretch, stretches_of
+from quaketree.batch.ingest import TimeBlocks
+from quaketree.batch.timing.halo import BlockWithHalo, add_halos
 from quaketree.batch.timing.ks import Values, greatest_distance
-from quaketree.methods.h_statistic import REACH, exact_sum, h_values, ks_distance, summary_of
+from quaketree.methods.h_statistic import NEIGHBOURS, exact_sum, h_values, ks_distance, summary_of
 from quaketree.schemas.arrays import Floats, Ints
 from quaketree.schemas.summaries.decluster import KsTest, PoissonTests
 
 
-def poisson_tests(engine: Engine, slabs: Slabs) -> PoissonTests:
-    """Times are tested against `slabs.span_us`, which may be longer than their own span."""
-    stretches = stretches_of(engine, slabs, [])
+def poisson_tests(engine: Engine, blocks: TimeBlocks) -> PoissonTests:
+    """Times are tested against `blocks.span_us`, which may be longer than their own span."""
+    with_halos = add_halos(engine, blocks, [])
     measured = engine.map(
         "Testing times",
         _measure,
-        stretches,
-        starts=slabs.starts,
-        span_us=slabs.span_us,
+        with_halos,
+        starts=blocks.starts,
+        span_us=blocks.span_us,
         store=engine.store,
     )
-    h_distance = greatest_distance(engine, [slab.h_values for slab in measured])
-    h, times = [slab.h for slab in measured], [slab.times for slab in measured]
-    return engine.call(_tests, h, h_distance, times, [slab.times_distance for slab in measured])
+    h_distance = greatest_distance(engine, [block.h_values for block in measured])
+    h, times = [block.h for block in measured], [block.times for block in measured]
+    return engine.call(_tests, h, h_distance, times, [block.times_distance for block in measured])
 
 
 class _Sum(NamedTuple):
@@ -36,11 +36,11 @@ class _Sum(NamedTuple):
     exact: int
 
     @classmethod
-    def of(cls, values: Floats) -> "_Sum":
+    def from_values(cls, values: Floats) -> "_Sum":
         return cls(len(values), exact_sum(values))
 
 
-class _Measured(NamedTuple):
+class _BlockTests(NamedTuple):
     h_values: Values
     h: _Sum
     times: _Sum
@@ -48,17 +48,19 @@ class _Measured(NamedTuple):
 
 
 def _measure(
-    stretch: Stretch, *, starts: Ints, span_us: tuple[int, int] | None, store: Store
-) -> _Measured:
-    times = stretch.load()
-    h = h_values(times.between(times.start - REACH, times.stop + REACH))
+    with_halo: BlockWithHalo, *, starts: Ints, span_us: tuple[int, int] | None, store: Store
+) -> _BlockTests:
+    times = with_halo.load()
+    h = h_values(times.between(times.start - NEIGHBOURS, times.stop + NEIGHBOURS))
     h = np.sort(h[~np.isnan(h)])
     first_us, last_us = span_us or (0, 0)
     shares = (times.own_us - first_us) / (last_us - first_us) if last_us > first_us else np.empty(0)
-    # Slabs are in time order, so these values need no sorting to know their ranks.
+    # Blocks are in time order, so these values need no sorting to know their ranks.
     ranks = times.start + np.arange(len(shares) + 1)
     distance = ks_distance(shares, ranks, int(starts[-1]))
-    return _Measured(Values.of(h, store), _Sum.of(h), _Sum.of(shares), distance)
+    return _BlockTests(
+        Values.from_sorted(h, store), _Sum.from_values(h), _Sum.from_values(shares), distance
+    )
 
 
 def _tests(

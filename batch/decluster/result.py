@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
-from quaketree.batch.engine.lazy import Lazy
-from quaketree.batch.views import Part, as_arrow, as_dask
+from quaketree.batch.engine.lazy import LazyEngine
+from quaketree.batch.views import TablePart, as_arrow, as_dask
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.summaries.decluster import DeclusterSummary
 
@@ -24,10 +24,10 @@ class Declustering:
 
     def __init__(
         self,
-        tables: Mapping[str, Sequence[Part]],
+        tables: Mapping[str, Sequence[TablePart]],
         summary: DeclusterSummary,
         carry: Sequence[str],
-        graph: Lazy | None = None,
+        graph: LazyEngine | None = None,
     ) -> None:
         self._tables, self._summary, self._carry, self._graph = tables, summary, carry, graph
 
@@ -54,7 +54,9 @@ class Declustering:
         return self.to_arrow(table).to_pandas()
 
     def to_dask(self, table: TableName = "events") -> Any:
-        return as_dask(self._graph or Lazy(), self._parts(table), schema_of(table, self._carry))
+        return as_dask(
+            self._graph or LazyEngine(), self._parts(table), schema_of(table, self._carry)
+        )
 
     def __repr__(self) -> str:
         if self._graph is not None:
@@ -65,7 +67,7 @@ class Declustering:
             f"{summary['background_events']:,} of {summary['events']:,} events kept>"
         )
 
-    def _parts(self, table: str) -> Sequence[Part]:
+    def _parts(self, table: str) -> Sequence[TablePart]:
         if table not in ("events", "scores"):
             raise ParameterError(f"table must be events or scores; got {table!r}")
         if table not in self._tables:

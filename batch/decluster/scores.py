@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from quaketree.batch.cluster.links import insert
-from quaketree.batch.engine.store import Bundle, Store, array
+from quaketree.batch.cluster.links import insert_columns
+from quaketree.batch.engine.store import Store, TableRef, array
 from quaketree.methods.declustering.stochastic import background_probability, is_kept
 from quaketree.schemas.arrays import Flags, Floats, Ints
 from quaketree.schemas.options.decluster import SCORE_NAMES, Thinning
@@ -26,17 +26,17 @@ def schema_of(table: str, carry: Sequence[str]) -> pa.Schema:
 
 
 class Scored(NamedTuple):
-    scores: Bundle
-    kept: Bundle
+    scores: TableRef
+    kept: TableRef
     #: The sum of the probabilities, in units of `PROBABILITY_UNIT`.
     expected: int
 
 
 def keep_mainshocks(
-    slab: Bundle,
-    links: Bundle,
-    ancestry: Bundle,
-    clusters_present: Bundle,
+    block: TableRef,
+    links: TableRef,
+    ancestry: TableRef,
+    clusters_present: TableRef,
     k: int,
     *,
     starts: Ints,
@@ -44,17 +44,17 @@ def keep_mainshocks(
 ) -> Scored:
     cluster = np.unique(array(ancestry.load(), "root"), return_inverse=True)[1]
     mainshock = array(clusters_present.load(), "mainshock_number")[cluster]
-    return _certain(slab, links, mainshock == np.arange(starts[k], starts[k + 1]), store)
+    return _certain(block, links, mainshock == np.arange(starts[k], starts[k + 1]), store)
 
 
-def keep_firsts(slab: Bundle, links: Bundle, *, log10_eta0: float, store: Store) -> Scored:
-    return _certain(slab, links, array(links.load(), "log10_eta") > log10_eta0, store)
+def keep_firsts(block: TableRef, links: TableRef, *, log10_eta0: float, store: Store) -> Scored:
+    return _certain(block, links, array(links.load(), "log10_eta") > log10_eta0, store)
 
 
 def thin(
-    slab: Bundle,
-    links: Bundle,
-    kappas: Bundle,
+    block: TableRef,
+    links: TableRef,
+    kappas: TableRef,
     k: int,
     *,
     starts: Ints,
@@ -64,19 +64,19 @@ def thin(
     log10_eta, log10_kappa = array(links.load(), "log10_eta"), array(kappas.load(), "log10_kappa")
     probability = background_probability(log10_eta, log10_kappa, thinning.alpha0)
     kept = is_kept(np.arange(starts[k], starts[k + 1]), probability, thinning.seed)
-    return _scored(slab, [log10_eta, log10_kappa, probability], kept, store)
+    return _scored(block, [log10_eta, log10_kappa, probability], kept, store)
 
 
-def _certain(slab: Bundle, links: Bundle, kept: Flags, store: Store) -> Scored:
+def _certain(block: TableRef, links: TableRef, kept: Flags, store: Store) -> Scored:
     figures = [array(links.load(), "log10_eta"), np.full(len(kept), np.nan), kept.astype(float)]
-    return _scored(slab, figures, kept, store)
+    return _scored(block, figures, kept, store)
 
 
-def _scored(slab: Bundle, figures: list[Floats], kept: Flags, store: Store) -> Scored:
-    events = slab.load()
+def _scored(block: TableRef, figures: list[Floats], kept: Flags, store: Store) -> Scored:
+    events = block.load()
     columns = [*(pa.array(figure, mask=~np.isfinite(figure)) for figure in figures), pa.array(kept)]
     return Scored(
-        scores=store.keep(insert(events, len(EVENTS), _FIELDS, columns)),
-        kept=store.keep(events.filter(columns[-1])),
+        scores=store.put(insert_columns(events, len(EVENTS), _FIELDS, columns)),
+        kept=store.put(events.filter(columns[-1])),
         expected=int(np.rint(figures[-1] / PROBABILITY_UNIT).astype(np.int64).sum()),
     )

@@ -3,7 +3,7 @@
 import os
 from typing import Unpack
 
-from quaketree.batch.calls import Warner, warn_of
+from quaketree.batch.calls import WarningMonitor, issue_warnings
 from quaketree.schemas.options.diagnose import DiagnosisOptions, DiagnosisRequest
 
 from .job import diagnosis_job
@@ -28,10 +28,10 @@ def diagnose(
     `location_error` (km) or `error_column` (one that `cluster` carried, in `error_unit`), `trials`
     (20) and `threads`. For incompleteness: `completeness` and `mainshock_magnitude`.
     """
-    request = DiagnosisRequest.of(options)
+    request = DiagnosisRequest.from_options(options)
     if output is None:
-        findings = diagnosis_job(open_results(results, request.names), request, Warner())
+        findings = diagnosis_job(open_results(results, request.names), request, WarningMonitor())
     else:
-        findings = diagnose_to_folder(results, output, request, Warner())
-    warn_of(findings.summary["warnings"])
+        findings = diagnose_to_folder(results, output, request, WarningMonitor())
+    issue_warnings(findings.summary["warnings"])
     return Diagnosis(findings)

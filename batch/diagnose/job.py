@@ -8,7 +8,7 @@ import pyarrow as pa
 from dask.system import CPU_COUNT
 
 from quaketree.batch.engine.store import array
-from quaketree.report.common.histogram import Histogram
+from quaketree.report.common.histogram import SparseHistogram
 from quaketree.schemas.errors import QuaketreeError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.diagnose import DiagnosisRequest
@@ -16,25 +16,25 @@ from quaketree.schemas.summaries.diagnose import (
     FORMAT_VERSION,
     DiagnosisSummary,
     LocationTest,
-    RunSummary,
+    RunDiagnosis,
 )
 from quaketree.schemas.version import VERSION
 
 from .location_errors import error_columns, location_errors
 from .location_test import compare, perturbations
 from .periods import check_splits, periods_of
-from .sources import Source
+from .sources import NamedResult
 from .summary import summarise_run
 from .tables import STABILITY
-from .warnings import caveats, unsteady_b
+from .warnings import find_warnings, unsteady_b
 
 _FINEST_DECADES = 1 / 64
 
 
-class Findings(NamedTuple):
+class DiagnosisFindings(NamedTuple):
     summary: DiagnosisSummary
     #: For each run, log₁₀ T and log₁₀ R.
-    rescaled: list[Histogram]
+    rescaled: list[SparseHistogram]
     #: Empty without a location test.
     stability: pa.Table
 
@@ -42,15 +42,15 @@ class Findings(NamedTuple):
 class _Examined(NamedTuple):
     """The periods of one result."""
 
-    runs: list[RunSummary]
-    rescaled: list[Histogram]
+    runs: list[RunDiagnosis]
+    rescaled: list[SparseHistogram]
     stability: list[pa.Table]
     warnings: list[str]
 
 
 def diagnosis_job(
-    sources: Sequence[Source], request: DiagnosisRequest, monitor: Monitor
-) -> Findings:
+    sources: Sequence[NamedResult], request: DiagnosisRequest, monitor: Monitor
+) -> DiagnosisFindings:
     parameters = request.parameters
     check_splits(sources, parameters.splits_us)
     results = []
@@ -71,10 +71,10 @@ def diagnosis_job(
         inputs=[source.folder for source in sources if source.folder is not None],
         parameters=dataclasses.asdict(parameters),
         runs=runs,
-        warnings=[*warnings, *caveats(runs, parameters)],
+        warnings=[*warnings, *find_warnings(runs, parameters)],
     )
     stability = [table for result in results for table in result.stability]
-    return Findings(
+    return DiagnosisFindings(
         summary,
         [histogram for result in results for histogram in result.rescaled],
         pa.concat_tables(stability or [STABILITY.empty_table()]),
@@ -82,7 +82,7 @@ def diagnosis_job(
 
 
 def _examine(
-    source: Source, error_column: str | None, request: DiagnosisRequest, monitor: Monitor
+    source: NamedResult, error_column: str | None, request: DiagnosisRequest, monitor: Monitor
 ) -> _Examined:
     parameters = request.parameters
     monitor.progress("Reading the result", 0, 1)
@@ -108,5 +108,5 @@ def _examine(
         runs.append(summarise_run(source, period, rows, during, test, parameters))
         warnings += unsteady_b(runs[-1], during.magnitude)
         plane = [array(rows, "log10_T"), array(rows, "log10_R")]
-        rescaled.append(Histogram.of(plane, finest=_FINEST_DECADES))
+        rescaled.append(SparseHistogram.from_values(plane, finest=_FINEST_DECADES))
     return _Examined(runs, rescaled, stability, warnings)

@@ -13,7 +13,7 @@ from quaketree.schemas.arrays import Flags, Floats
 from quaketree.schemas.errors import InputError
 from quaketree.schemas.options.diagnose import ERROR_UNITS, LARGEST_ERROR_KM, DiagnosisParameters
 
-from .sources import Source
+from .sources import NamedResult
 
 # No network is this bad on the whole, but QuakeML gives its errors in metres.
 _IMPLAUSIBLE_KM = 50
@@ -27,7 +27,9 @@ class LocationErrors(NamedTuple):
     warnings: list[str]
 
 
-def error_columns(sources: Sequence[Source], parameters: DiagnosisParameters) -> list[str | None]:
+def error_columns(
+    sources: Sequence[NamedResult], parameters: DiagnosisParameters
+) -> list[str | None]:
     """The column to read from each result. One that lacks it may fall back on `location_error`."""
     if (column := parameters.error_column) is None:
         return [None] * len(sources)

@@ -26,7 +26,7 @@ from quaketree.schemas.summaries.diagnose import (
 from .distributions import added, distance_distribution
 from .location_errors import LocationErrors
 from .periods import Period
-from .sources import Source
+from .sources import NamedResult
 from .tables import STABILITY
 
 
@@ -39,7 +39,7 @@ class _Shares(NamedTuple):
 
 
 def perturbations(
-    source: Source,
+    source: NamedResult,
     events: pa.Table,
     error_km: Floats,
     parameters: DiagnosisParameters,
@@ -47,7 +47,7 @@ def perturbations(
     monitor: Monitor,
 ) -> Iterator[Genealogy]:
     """The result as it would be with other epicentres, one trial at a time."""
-    metric = Metric.of(Parameters(**source.summary["parameters"]))
+    metric = Metric.from_parameters(Parameters(**source.summary["parameters"]))
     observed, log10_eta0 = events_of(events, metric), source.summary["log10_eta0"]
     for trial in range(parameters.trials):
         monitor.progress("Perturbing epicentres", trial, parameters.trials)

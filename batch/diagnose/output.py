@@ -2,7 +2,7 @@
 
 import os
 
-from quaketree.catalog.storage.staging import draft_of
+from quaketree.catalog.storage.staging import staging_folder
 from quaketree.catalog.storage.tables import (
     REPORT,
     TableWriter,
@@ -13,27 +13,27 @@ from quaketree.catalog.storage.tables import (
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.diagnose import DiagnosisRequest
 
-from .job import Findings, diagnosis_job
+from .job import DiagnosisFindings, diagnosis_job
 from .sources import Results, open_results
-from .tables import mark_table
+from .tables import indicator_table
 
 
 def diagnose_to_folder(
     results: Results, output: str | os.PathLike[str], request: DiagnosisRequest, monitor: Monitor
-) -> Findings:
+) -> DiagnosisFindings:
     sources = open_results(results, request.names)
-    with draft_of(output, "diagnose") as draft:
+    with staging_folder(output, "diagnose") as staging:
         findings = diagnosis_job(sources, request, monitor)
         with monitor.step("Drawing the report"):
-            write_findings(draft.folder, findings)
+            write_findings(staging.folder, findings)
     return findings
 
 
-def write_findings(folder: str, findings: Findings) -> None:
+def write_findings(folder: str, findings: DiagnosisFindings) -> None:
     from quaketree.report.diagnose.page import render  # matplotlib is slow to import
 
     summary = findings.summary
-    write_csv(folder, "marks", mark_table(summary["runs"]))
+    write_csv(folder, "marks", indicator_table(summary["runs"]))
     if len(findings.stability):
         TableWriter(folder)("stability", 0, 1, findings.stability)
     write_text(f"{folder}/{REPORT}", render(summary, findings.rescaled))

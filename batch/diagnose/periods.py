@@ -10,7 +10,7 @@ from quaketree.schemas.arrays import Ints
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.units import YEAR_US, format_time, parse_time
 
-from .sources import Source
+from .sources import NamedResult
 
 
 class Period(NamedTuple):
@@ -30,7 +30,7 @@ class Period(NamedTuple):
         return int(self.rows.stop - self.rows.start)
 
 
-def check_splits(sources: Sequence[Source], splits_us: Sequence[int]) -> None:
+def check_splits(sources: Sequence[NamedResult], splits_us: Sequence[int]) -> None:
     """A date that divides no result is a slip."""
     times = [(source.summary["first_time"], source.summary["last_time"]) for source in sources]
     spans = [[parse_time(time, "a time in summary.json") for time in pair] for pair in times]

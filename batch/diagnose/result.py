@@ -5,16 +5,16 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
-from quaketree.batch.engine.lazy import Lazy
+from quaketree.batch.engine.lazy import LazyEngine
 from quaketree.batch.engine.store import Store
 from quaketree.batch.views import as_dask
-from quaketree.catalog.storage.staging import draft_of
+from quaketree.catalog.storage.staging import staging_folder
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.summaries.diagnose import DiagnosisSummary, RunSummary
+from quaketree.schemas.summaries.diagnose import DiagnosisSummary, RunDiagnosis
 
-from .job import Findings
+from .job import DiagnosisFindings
 from .output import write_findings
-from .tables import mark_table
+from .tables import indicator_table
 
 TableName = Literal["marks", "stability"]
 
@@ -22,7 +22,7 @@ TableName = Literal["marks", "stability"]
 class Diagnosis:
     """The cluster style of one or more runs, and how far artifacts may have shaped it."""
 
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, findings: DiagnosisFindings) -> None:
         self._findings = findings
 
     @property
@@ -31,14 +31,14 @@ class Diagnosis:
         return self._findings.summary
 
     @property
-    def runs(self) -> list[RunSummary]:
+    def runs(self) -> list[RunDiagnosis]:
         """The figures of each result, or of each of its periods."""
         return self.summary["runs"]
 
     @property
     def marks(self) -> pa.Table:
         """One row for each run and mark, with its interval."""
-        return mark_table(self.runs)
+        return indicator_table(self.runs)
 
     @property
     def stability(self) -> pa.Table:
@@ -55,12 +55,12 @@ class Diagnosis:
 
     def to_dask(self, table: TableName = "marks") -> Any:
         rows = self.to_arrow(table)
-        return as_dask(Lazy(), [Store().keep(rows)], rows.schema)
+        return as_dask(LazyEngine(), [Store().put(rows)], rows.schema)
 
     def save(self, output: str | os.PathLike[str]) -> None:
         """Write the result folder that `quaketree diagnose` would."""
-        with draft_of(output, "diagnose") as draft:
-            write_findings(draft.folder, self._findings)
+        with staging_folder(output, "diagnose") as staging:
+            write_findings(staging.folder, self._findings)
 
     def __repr__(self) -> str:
         shares = "; ".join(f"{run['name']} {run['background_share']:.3f}" for run in self.runs)

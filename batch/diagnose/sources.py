@@ -32,7 +32,7 @@ _NEEDED = {"events", "first_time", "last_time", "parameters", "selection", "log1
 _NEEDED |= {"eta0_source"}
 
 
-class Source(NamedTuple):
+class NamedResult(NamedTuple):
     """A result whose summary has been read, and whose events have not."""
 
     name: str
@@ -83,7 +83,9 @@ class Source(NamedTuple):
         if (np.diff(time_us) < 0).any() or (time_us[parent] >= time_us)[parent >= 0].any():
             raise self._damaged("its events are out of order")
         distance_km = array(events, "parent_distance_km")
-        return Genealogy.of(time_us, array(events, "magnitude"), parent, distance_km, strong)
+        return Genealogy.from_links(
+            time_us, array(events, "magnitude"), parent, distance_km, strong
+        )
 
     def _damaged(self, cause: str) -> InputError:
         return InputError(
@@ -92,7 +94,7 @@ class Source(NamedTuple):
         )
 
 
-def open_results(results: Results, names: Sequence[str]) -> list[Source]:
+def open_results(results: Results, names: Sequence[str]) -> list[NamedResult]:
     given = results if isinstance(results, list | tuple) else [results]
     origins = [_origin(result) for result in given]
     if not origins:
@@ -105,7 +107,7 @@ def open_results(results: Results, names: Sequence[str]) -> list[Source]:
     summaries = [_summary(origin) for origin in origins]
     # A folder's name need not be UTF-8, but the tables that repeat it must be.
     names = [name.encode(errors="replace").decode() for name in names or _names_of(origins)]
-    sources = list(map(Source, names, summaries, origins))
+    sources = list(map(NamedResult, names, summaries, origins))
     for source in sources:
         if not source.summary["events"]:
             raise InputError(f"{source.folder or source.name} has no events to diagnose")

@@ -15,34 +15,34 @@ from quaketree.methods.diagnosis.incompleteness import (
     magnitude_slopes,
     offspring_magnitudes,
 )
-from quaketree.methods.diagnosis.indicators import five_marks
+from quaketree.methods.diagnosis.indicators import five_indicators
 from quaketree.methods.forest import AFTERSHOCK
 from quaketree.methods.magnitudes import bin_width, completeness
-from quaketree.methods.mixture import Histogram, fit_mixture
+from quaketree.methods.mixture import EtaHistogram, fit_mixture
 from quaketree.schemas.options.diagnose import DiagnosisParameters
-from quaketree.schemas.summaries.diagnose import Incompleteness, LocationTest, RunSummary
+from quaketree.schemas.summaries.diagnose import Incompleteness, LocationTest, RunDiagnosis
 from quaketree.schemas.units import format_time
 
 from .distributions import distributions, through_time
 from .periods import Period
-from .sources import Source
+from .sources import NamedResult
 
 #: A mainshock is large from this far above the completeness, unless the user says otherwise.
 _LARGE = 2.5
 
 
 def summarise_run(
-    source: Source,
+    source: NamedResult,
     period: Period,
     table: pa.Table,
     events: Genealogy,
     location: LocationTest | None,
     parameters: DiagnosisParameters,
-) -> RunSummary:
+) -> RunDiagnosis:
     """`table` and `events` hold the period's rows, of which there is at least one."""
     clustered_with = source.summary["parameters"]
     bootstrap = Bootstrap(events.root, parameters.resamples, parameters.seed)
-    mixture = fit_mixture(Histogram.of(array(table, "log10_eta")))
+    mixture = fit_mixture(EtaHistogram.from_values(array(table, "log10_eta")))
     complete_from = parameters.completeness
     if complete_from is None:
         complete_from = completeness(events.magnitude)
@@ -54,7 +54,7 @@ def summarise_run(
         large = round(complete_from + _LARGE, 4)
     follows_large = (events.role == AFTERSHOCK) & (events.mainshock_magnitude >= large)
 
-    estimates = five_marks(events, period.years, parameters.decay_days, bootstrap)
+    estimates = five_indicators(events, period.years, parameters.decay_days, bootstrap)
     estimates |= magnitude_slopes(events, complete_from, bootstrap)
     values = {key: estimate.value for key, estimate in estimates.items()}
     fitted_delays = events.strong & in_window(events.parent_delay_days, parameters.decay_days)
@@ -96,4 +96,4 @@ def summarise_run(
             events, array(table, "log10_T"), clustered_with["min_distance"]
         ),
     }
-    return cast(RunSummary, run)
+    return cast(RunDiagnosis, run)

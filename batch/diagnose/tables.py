@@ -5,11 +5,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from quaketree.schemas.summaries.diagnose import MARKS
+from quaketree.schemas.summaries.diagnose import INDICATORS
 from quaketree.schemas.tables import TIME
 
 #: One row for each run and mark: the rows of `marks.csv`.
-MARK_ROWS = pa.schema(
+INDICATOR_ROWS = pa.schema(
     [
         ("run", pa.string()),
         ("mark", pa.string()),
@@ -38,10 +38,15 @@ STABILITY = pa.schema(
 )
 
 
-def mark_table(runs: Sequence[Any]) -> pa.Table:
+def indicator_table(runs: Sequence[Any]) -> pa.Table:
     rows = [
-        (run["name"], mark.key, run[mark.key], *(run["intervals"][mark.key] or (None, None)))
+        (
+            run["name"],
+            indicator.key,
+            run[indicator.key],
+            *(run["intervals"][indicator.key] or (None, None)),
+        )
         for run in runs
-        for mark in MARKS
+        for indicator in INDICATORS
     ]
-    return pa.table(list(zip(*rows, strict=True)), schema=MARK_ROWS)
+    return pa.table(list(zip(*rows, strict=True)), schema=INDICATOR_ROWS)

@@ -9,7 +9,7 @@ from quaketree.methods.diagnosis.incompleteness import fitted_b
 from quaketree.methods.magnitudes import contrary_b
 from quaketree.schemas.arrays import Floats
 from quaketree.schemas.options.diagnose import DiagnosisParameters
-from quaketree.schemas.summaries.diagnose import RunSummary
+from quaketree.schemas.summaries.diagnose import RunDiagnosis
 from quaketree.schemas.units import DAY_US, YEAR_US, parse_duration
 
 # Thresholds closer than this, in decades, are the same for any purpose here.
@@ -23,7 +23,7 @@ _MOST_FLOORED = 0.15
 _BACKGROUND_SIGMA = 0.6
 
 
-def caveats(runs: Sequence[RunSummary], parameters: DiagnosisParameters) -> Iterator[str]:
+def find_warnings(runs: Sequence[RunDiagnosis], parameters: DiagnosisParameters) -> Iterator[str]:
     yield from _unlike(runs)
     for name in dict.fromkeys(run["result"] for run in runs if run["eta0_source"] == "fallback"):
         yield f"eta0 could not be fitted to {name}, so its marks rest on the default threshold."
@@ -31,7 +31,7 @@ def caveats(runs: Sequence[RunSummary], parameters: DiagnosisParameters) -> Iter
         yield from _weak(run, parameters.decay_days[1])
 
 
-def unsteady_b(run: RunSummary, magnitude: Floats) -> Iterator[str]:
+def unsteady_b(run: RunDiagnosis, magnitude: Floats) -> Iterator[str]:
     fit = fitted_b(magnitude, run["completeness"], run["incompleteness"]["magnitude_step"])
     if fit and (higher := contrary_b(magnitude, fit)):
         yield (
@@ -41,7 +41,7 @@ def unsteady_b(run: RunSummary, magnitude: Floats) -> Iterator[str]:
         )
 
 
-def _unlike(runs: Sequence[RunSummary]) -> Iterator[str]:
+def _unlike(runs: Sequence[RunDiagnosis]) -> Iterator[str]:
     settings: list[dict[str, Any]] = [
         {**run["parameters"], "min_magnitude": run["selection"].get("min_magnitude")}
         for run in runs
@@ -72,7 +72,7 @@ def _unlike(runs: Sequence[RunSummary]) -> Iterator[str]:
         )
 
 
-def _weak(run: RunSummary, longest_delay_days: float) -> Iterator[str]:
+def _weak(run: RunDiagnosis, longest_delay_days: float) -> Iterator[str]:
     name, t0 = run["name"], run["parameters"].get("t0")
     if run["intervals"]["background_share"] is None and run["clusters"] < 2 * FEWEST_CLUSTERS:
         yield f"{name} has too few clusters for intervals ({run['clusters']})."

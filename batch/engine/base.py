@@ -1,8 +1,8 @@
 """How the steps of a job run on Dask.
 
-A job is written once, as plain code that calls an `Engine`. `Staged` runs each step when it is
-called and gets back small handles and summaries. `lazy.Lazy` only records them in one graph:
-what it returns are stand-ins that can be passed on or have a field picked, but not looked at.
+A job is written once, as plain code that calls an `Engine`. `StagedEngine` runs each step when it
+is called and gets back small handles and summaries. `lazy.Lazy` only records them in one graph:
+what it returns are placeholders that can be passed on or have a field picked, but not looked at.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -18,7 +18,7 @@ from dask.local import get_sync
 from quaketree.schemas.monitor import Monitor
 
 from .graph import Graph, Tasks
-from .store import Bundle, Parcel, Store
+from .store import PartitionedTable, Store, TableRef
 
 T = TypeVar("T")
 S = TypeVar("S")
@@ -56,19 +56,19 @@ class Engine(Protocol):
     def with_warnings(self, values: list[T], messages: Sequence[str]) -> list[T]:
         """The same values. A graph left to the user warns when it first computes one."""
 
-    def deliver(self, parcels: Sequence[Parcel], block: int) -> Bundle:
-        """A block's share of the parcels, in their order."""
+    def gather(self, scattered: Sequence[PartitionedTable], block: int) -> TableRef:
+        """A block's share of the tables, in their order."""
 
-    def discard(self, items: Iterable[Bundle | Parcel]) -> None:
+    def discard(self, items: Iterable[TableRef | PartitionedTable]) -> None:
         """Free what no later step needs."""
 
 
-def exchange(engine: Engine, parcels: Sequence[Parcel], blocks: int) -> list[Bundle]:
-    """Every block's share of the parcels."""
-    return [engine.deliver(parcels, block) for block in range(blocks)]
+def shuffle(engine: Engine, scattered: Sequence[PartitionedTable], blocks: int) -> list[TableRef]:
+    """Every block's share of the tables."""
+    return [engine.gather(scattered, block) for block in range(blocks)]
 
 
-class Staged:
+class StagedEngine:
     """Runs each step as a Dask graph of its own. With a store on disk, no task holds data after
     it ends, so memory does not grow with the catalog and a lost worker loses only its one task.
     """
@@ -112,10 +112,10 @@ class Staged:
     def with_warnings(self, values: list[T], messages: Sequence[str]) -> list[T]:
         return values
 
-    def deliver(self, parcels: Sequence[Parcel], block: int) -> Bundle:
-        return Bundle.join([parcel.share_of(block) for parcel in parcels])
+    def gather(self, scattered: Sequence[PartitionedTable], block: int) -> TableRef:
+        return TableRef.join([partitioned.partition(block) for partitioned in scattered])
 
-    def discard(self, items: Iterable[Bundle | Parcel]) -> None:
+    def discard(self, items: Iterable[TableRef | PartitionedTable]) -> None:
         self.store.discard(items)
 
     def _map(

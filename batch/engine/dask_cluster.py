@@ -46,7 +46,7 @@ def own_client(execution: Execution) -> Iterator[Client]:
             yield stack.enter_context(_connect(execution.scheduler))
             return
         stack.enter_context(dask.config.set(_LOCAL_CONFIG))
-        with uninterrupted(), _children_deaf_to_ctrl_c():
+        with uninterrupted(), _children_ignoring_ctrl_c():
             cluster = LocalCluster(
                 n_workers=execution.workers,
                 threads_per_worker=execution.threads or 1,
@@ -61,7 +61,7 @@ def own_client(execution: Execution) -> Iterator[Client]:
 
 
 @contextlib.contextmanager
-def _children_deaf_to_ctrl_c() -> Iterator[None]:
+def _children_ignoring_ctrl_c() -> Iterator[None]:
     """Ctrl-C goes to a terminal's every process. Only the client should act on it.
 
     Threads started here inherit the blocked signal, and so do the workers that those start.
@@ -87,7 +87,7 @@ def _connect(address: str) -> Client:
     try:
         # A Client whose start fails half-way can hang when it is collected, so knock first.
         with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has a running event loop
-            thread.submit(lambda: asyncio.run(_knock(address))).result()
+            thread.submit(lambda: asyncio.run(_try_connecting(address))).result()
         return Client(address, timeout=3 * _CONNECT_TIMEOUT_S, set_as_default=False)
     except (TimeoutError, OSError, RuntimeError) as error:
         cause = str(error.__cause__ or error) or "no answer"
@@ -107,7 +107,7 @@ def _connect(address: str) -> Client:
         ) from None
 
 
-async def _knock(address: str) -> None:
+async def _try_connecting(address: str) -> None:
     # Like a Client, this takes its TLS settings from Dask's configuration.
     settings = Security().get_connection_args("client")
     connection = connect(address, timeout=_CONNECT_TIMEOUT_S, **settings)
@@ -115,7 +115,7 @@ async def _knock(address: str) -> None:
     await (await asyncio.wait_for(connection, _CONNECT_TIMEOUT_S + 1)).close()
 
 
-class Cluster:
+class DaskCluster:
     """A client that reports what is wrong with its cluster and never waits in silence."""
 
     def __init__(self, client: Any, monitor: Monitor, worker_timeout_s: float) -> None:

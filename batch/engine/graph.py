@@ -14,7 +14,7 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 Tasks = dict[Any, Any]
 
 
-class Result:
+class TaskResult:
     """As an argument, stands for what an earlier task returns."""
 
     def __init__(self, key: Any) -> None:
@@ -27,7 +27,7 @@ class Graph:
         self._adopted: dict[int, Any] = {}
 
     def add(self, function: Callable[..., Any], arguments: Sequence[Any], **keywords: Any) -> str:
-        """Add a task and give its key. An argument may be a `Result`, a `Delayed` or a list."""
+        """Add a task and give its key. An argument may be a `TaskResult`, a `Delayed` or a list."""
         name = getattr(function, "func", function).__name__.strip("_")
         key = f"{name}-{uuid.uuid4().hex}"
         named = {keyword: self._node(value) for keyword, value in keywords.items()}
@@ -42,8 +42,8 @@ class Graph:
         if isinstance(value, Delayed) and id(value.dask) not in self._adopted:
             self._adopted[id(value.dask)] = value.dask
             self._tasks.update(value.dask)
-        if isinstance(value, Result | Delayed):
+        if isinstance(value, TaskResult | Delayed):
             return TaskRef(value.key)
-        if isinstance(value, list) and any(isinstance(item, Result) for item in value):
+        if isinstance(value, list) and any(isinstance(item, TaskResult) for item in value):
             return List(*map(self._node, value))
         return DataNode(None, value)

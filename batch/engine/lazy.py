@@ -8,17 +8,17 @@ from dask.base import get_scheduler
 
 from quaketree.schemas.errors import QuaketreeWarning
 
-from .graph import Graph, Result, Tasks
-from .store import Bundle, Parcel, Store
+from .graph import Graph, TaskResult, Tasks
+from .store import PartitionedTable, Store, TableRef
 
 T = TypeVar("T")
 S = TypeVar("S")
 
 
-class _StandIn(Result):
+class _Placeholder(TaskResult):
     """A task's result, whose fields are the results of further tasks."""
 
-    def __init__(self, engine: "Lazy", key: Any) -> None:
+    def __init__(self, engine: "LazyEngine", key: Any) -> None:
         super().__init__(key)
         self._engine = engine
 
@@ -29,7 +29,7 @@ class _StandIn(Result):
         return self.__dict__[field]
 
 
-class Lazy:
+class LazyEngine:
     """An `Engine` whose tasks pass their tables in memory, so it needs no shared storage."""
 
     store = Store()
@@ -43,7 +43,7 @@ class Lazy:
 
     def map(self, step: str, task: Callable[..., T], *each: Sequence[Any], **all_: Any) -> list[T]:
         keys = [self._graph.add(task, row, **all_) for row in zip(*each, strict=True)]
-        return [cast(T, _StandIn(self, key)) for key in keys]
+        return [cast(T, _Placeholder(self, key)) for key in keys]
 
     def map_merging(
         self,
@@ -61,7 +61,7 @@ class Lazy:
         return [self.call(_item, result, 0) for result in results], summaries[0]
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
-        return cast(T, _StandIn(self, self._graph.add(function, arguments)))
+        return cast(T, _Placeholder(self, self._graph.add(function, arguments)))
 
     def known(self, value: T, otherwise: S) -> T | S:
         return otherwise
@@ -72,21 +72,23 @@ class Lazy:
         warned = self.call(warn_from_task, messages)
         return [self.call(_after, value, warned) for value in values]
 
-    def deliver(self, parcels: Sequence[Parcel], block: int) -> Bundle:
+    def gather(self, scattered: Sequence[PartitionedTable], block: int) -> TableRef:
         # One task a share, so that only the share travels between workers.
-        return self.call(Bundle.join, [self.call(Parcel.share_of, p, block) for p in parcels])
+        return self.call(
+            TableRef.join, [self.call(PartitionedTable.partition, p, block) for p in scattered]
+        )
 
-    def discard(self, items: Iterable[Bundle | Parcel]) -> None:
+    def discard(self, items: Iterable[TableRef | PartitionedTable]) -> None:
         """Dask frees a result when its last reader has run."""
 
-    def tasks_for(self, stand_ins: Sequence[Any]) -> tuple[Tasks, list[Any]]:
+    def tasks_for(self, placeholders: Sequence[Any]) -> tuple[Tasks, list[Any]]:
         """The tasks that these results need, and their keys."""
-        keys = [stand_in.key for stand_in in stand_ins]
+        keys = [placeholder.key for placeholder in placeholders]
         return self._graph.culled(keys), keys
 
-    def compute(self, stand_ins: Sequence[Any]) -> list[Any]:
+    def compute(self, placeholders: Sequence[Any]) -> list[Any]:
         """These results, from the current Dask scheduler."""
-        return list((get_scheduler() or dask.threaded.get)(*self.tasks_for(stand_ins)))
+        return list((get_scheduler() or dask.threaded.get)(*self.tasks_for(placeholders)))
 
 
 def warn_from_task(messages: Sequence[str]) -> None:

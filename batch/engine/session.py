@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import dask
 from dask.system import CPU_COUNT
 
-from quaketree.batch.sources import Source
+from quaketree.batch.sources import CatalogSource
 from quaketree.catalog.storage.staging import private_folder
 from quaketree.catalog.storage.tables import write_text
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.execution import DEFAULT_BLOCK_SIZE, Execution
 
-from .base import Engine, Runner, Staged, run_on_threads
-from .lazy import Lazy
+from .base import Engine, Runner, StagedEngine, run_on_threads
+from .lazy import LazyEngine
 from .store import Store
 
 if TYPE_CHECKING:
@@ -36,21 +36,21 @@ class Session(NamedTuple):
     run: Runner | None
 
     @property
-    def left_lazy(self) -> Lazy | None:
+    def lazy_graph(self) -> LazyEngine | None:
         """The graph, if computing is left to the user."""
-        return self.engine if self.run is None and isinstance(self.engine, Lazy) else None
+        return self.engine if self.run is None and isinstance(self.engine, LazyEngine) else None
 
     def resolve(self, *groups: Sequence[Any]) -> list[list[Any]]:
-        """What the engine gave, with any stand-ins computed in one go."""
+        """What the engine gave, with any placeholders computed in one go."""
         values: Iterable[Any] = chain(*groups)
-        if isinstance(self.engine, Lazy) and self.run is not None:
+        if isinstance(self.engine, LazyEngine) and self.run is not None:
             values = iter(self.run(*self.engine.tasks_for(list(values)), lambda: None))
         return [list(islice(values, len(group))) for group in groups]
 
 
 @contextlib.contextmanager
 def open_session(
-    source: Source, execution: Execution, monitor: Monitor, by_output: str | None = None
+    source: CatalogSource, execution: Execution, monitor: Monitor, by_output: str | None = None
 ) -> Iterator[Session]:
     """Set up a job. One that writes files gives a private folder beside them as `by_output`."""
     if source.estimated_rows is None and by_output is None:
@@ -59,7 +59,7 @@ def open_session(
                 "a Dask DataFrame gives a lazy result, which runs on the Dask client that is "
                 "current when you compute it. Start a Client yourself, or give output."
             )
-        yield Session(Lazy(warns=True), execution.block_size, run=None)
+        yield Session(LazyEngine(warns=True), execution.block_size, run=None)
         return
     with contextlib.ExitStack() as stack:
         scratch = by_output
@@ -80,7 +80,7 @@ def open_session(
             yield _on_cluster(client, source, execution, monitor, scratch, by_output)
 
 
-def is_small(source: Source) -> bool:
+def is_small(source: CatalogSource) -> bool:
     return source.estimated_rows is not None and source.estimated_rows <= _LARGEST_SMALL_CATALOG
 
 
@@ -98,25 +98,27 @@ def _current_client() -> "Client | None":
 
 
 def _on_threads(
-    source: Source, execution: Execution, monitor: Monitor, scratch: str | None
+    source: CatalogSource, execution: Execution, monitor: Monitor, scratch: str | None
 ) -> Session:
     threads = execution.threads or dask.config.get("num_workers", None) or CPU_COUNT
     small = is_small(source)
     store = Store(None if small and execution.scratch is None else scratch)
     run = partial(run_on_threads, threads=threads)
     block_size = execution.block_size or (_LARGEST_SMALL_CATALOG if small else None)
-    return Session(Staged(run, store, monitor, threads=threads, slots=threads), block_size, run)
+    return Session(
+        StagedEngine(run, store, monitor, threads=threads, slots=threads), block_size, run
+    )
 
 
 def _on_cluster(
     client: "Client",
-    source: Source,
+    source: CatalogSource,
     execution: Execution,
     monitor: Monitor,
     scratch: str | None,
     by_output: str | None,
 ) -> Session:
-    from .dask_cluster import Cluster
+    from .dask_cluster import DaskCluster
 
     with contextlib.suppress(KeyError):  # a scheduler need not have a dashboard
         monitor.note(f"Dask dashboard: {client.dashboard_link}")
@@ -124,10 +126,14 @@ def _on_cluster(
     marks = sorted(f"{folder}/mark" for folder in {scratch, by_output} if folder is not None)
     for mark in marks:
         write_text(mark, "")
-    cluster = Cluster(client, monitor, execution.worker_timeout)
+    cluster = DaskCluster(client, monitor, execution.worker_timeout)
     slots = cluster.check([*_spread(source.urls, 32), *marks])
     # With no storage in common, tables can only pass from worker to worker within one graph.
-    engine = Lazy() if scratch is None else Staged(cluster.run, Store(scratch), monitor, 1, slots)
+    engine = (
+        LazyEngine()
+        if scratch is None
+        else StagedEngine(cluster.run, Store(scratch), monitor, 1, slots)
+    )
     return Session(engine, execution.block_size, cluster.run)
 
 

@@ -14,7 +14,7 @@ from quaketree.schemas.arrays import Ints
 
 
 @dataclass(frozen=True, slots=True)
-class _Extent:
+class _FileChunk:
     """One Arrow record batch in a file."""
 
     url: str
@@ -32,22 +32,22 @@ _Chunk = Any  # a pa.Table or an _Extent
 
 
 def _bytes_held(chunks: Iterable[_Chunk]) -> int:
-    return sum(100 if isinstance(chunk, _Extent) else chunk.nbytes for chunk in chunks)
+    return sum(100 if isinstance(chunk, _FileChunk) else chunk.nbytes for chunk in chunks)
 
 
 @dataclass(frozen=True, eq=False)
-class Bundle:
+class TableRef:
     """A table that a later task will load."""
 
     schema: pa.Schema
     chunks: Sequence[_Chunk]
 
     @classmethod
-    def join(cls, bundles: Sequence["Bundle"]) -> "Bundle":
-        return cls(bundles[0].schema, [chunk for bundle in bundles for chunk in bundle.chunks])
+    def join(cls, refs: Sequence["TableRef"]) -> "TableRef":
+        return cls(refs[0].schema, [chunk for ref in refs for chunk in ref.chunks])
 
     def load(self) -> pa.Table:
-        tables = [c.load(self.schema) if isinstance(c, _Extent) else c for c in self.chunks]
+        tables = [c.load(self.schema) if isinstance(c, _FileChunk) else c for c in self.chunks]
         return pa.concat_tables(tables).combine_chunks() if tables else self.schema.empty_table()
 
     def __len__(self) -> int:
@@ -58,22 +58,22 @@ class Bundle:
 
 
 @dataclass(frozen=True, eq=False)
-class Parcel:
+class PartitionedTable:
     """A table sorted by the blocks that its rows go to."""
 
     schema: pa.Schema
     chunks: dict[int, list[_Chunk]]
 
     @classmethod
-    def join(cls, parcels: Sequence["Parcel"]) -> "Parcel":
+    def join(cls, scattered: Sequence["PartitionedTable"]) -> "PartitionedTable":
         chunks: dict[int, list[_Chunk]] = {}
-        for parcel in parcels:
-            for block, more in parcel.chunks.items():
+        for partitioned in scattered:
+            for block, more in partitioned.chunks.items():
                 chunks.setdefault(block, []).extend(more)
-        return cls(parcels[0].schema, chunks)
+        return cls(scattered[0].schema, chunks)
 
-    def share_of(self, block: int) -> Bundle:
-        return Bundle(self.schema, self.chunks.get(block, ()))
+    def partition(self, block: int) -> TableRef:
+        return TableRef(self.schema, self.chunks.get(block, ()))
 
     def __sizeof__(self) -> int:
         return sum(map(_bytes_held, self.chunks.values()))
@@ -88,18 +88,18 @@ class Store:
 
     url: str | None = None
 
-    def keep(self, table: pa.Table) -> Bundle:
+    def put(self, table: pa.Table) -> TableRef:
         if not len(table):
-            return Bundle(table.schema, ())
-        return self._parcel(table.schema, [(0, table)]).share_of(0)
+            return TableRef(table.schema, ())
+        return self._write(table.schema, [(0, table)]).partition(0)
 
-    def scatter(self, table: pa.Table, block: Ints, rows: Ints | None = None) -> Parcel:
+    def scatter(self, table: pa.Table, block: Ints, rows: Ints | None = None) -> PartitionedTable:
         """Send row `rows[i]` (by default, row i) to `block[i]`, keeping their order."""
         if not len(block):
-            return Parcel(table.schema, {})
-        return self._parcel(table.schema, _split(table, block, rows))
+            return PartitionedTable(table.schema, {})
+        return self._write(table.schema, _split(table, block, rows))
 
-    def discard(self, items: Iterable[Bundle | Parcel]) -> None:
+    def discard(self, items: Iterable[TableRef | PartitionedTable]) -> None:
         """Delete the files behind things that no task will load again."""
         if self.url is None:
             return
@@ -107,9 +107,9 @@ class Store:
         if urls:
             fsspec.url_to_fs(self.url)[0].rm([fsspec.url_to_fs(url)[1] for url in urls])
 
-    def _parcel(self, schema: pa.Schema, shares: Iterable[tuple[int, pa.Table]]) -> Parcel:
+    def _write(self, schema: pa.Schema, shares: Iterable[tuple[int, pa.Table]]) -> PartitionedTable:
         if self.url is None:
-            return Parcel(schema, {block: [table] for block, table in shares})
+            return PartitionedTable(schema, {block: [table] for block, table in shares})
         url = f"{self.url}/{uuid.uuid4().hex}.arrow"
         files, path = fsspec.url_to_fs(url)
         chunks: dict[int, list[_Chunk]] = {}
@@ -119,13 +119,13 @@ class Store:
                     start = file.tell()
                     file.write(memoryview(batch.serialize()))
                     chunks.setdefault(block, []).append(
-                        _Extent(url, start, file.tell(), len(batch))
+                        _FileChunk(url, start, file.tell(), len(batch))
                     )
-        return Parcel(schema, chunks)
+        return PartitionedTable(schema, chunks)
 
 
-def _chunks(item: Bundle | Parcel) -> Iterable[_Chunk]:
-    if isinstance(item, Bundle):
+def _chunks(item: TableRef | PartitionedTable) -> Iterable[_Chunk]:
+    if isinstance(item, TableRef):
         return item.chunks
     return (chunk for chunks in item.chunks.values() for chunk in chunks)
 

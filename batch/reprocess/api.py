@@ -2,7 +2,7 @@
 
 import os
 
-from quaketree.batch.calls import Warner
+from quaketree.batch.calls import WarningMonitor
 from quaketree.schemas.summaries.reprocess import RunSummary
 
 from .checks import checked_configuration
@@ -21,4 +21,6 @@ def reprocess(
     the run before, and `OUTPUT/latest` is switched to it. `output` and `scheduler` overrule the
     file. If it names no workers and no scheduler, the current Dask client is used, if any.
     """
-    return reprocess_once(checked_configuration(path, output, scheduler), Warner()).run.summary
+    return reprocess_once(
+        checked_configuration(path, output, scheduler), WarningMonitor()
+    ).run.summary

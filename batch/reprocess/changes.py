@@ -16,11 +16,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from quaketree.batch.engine.base import Engine, exchange
+from quaketree.batch.engine.base import Engine, shuffle
 from quaketree.batch.engine.session import open_session
-from quaketree.batch.engine.store import Bundle, Parcel, Store
+from quaketree.batch.engine.store import PartitionedTable, Store, TableRef
 from quaketree.batch.ingest import even_cuts
-from quaketree.batch.sources import Source
+from quaketree.batch.sources import CatalogSource
 from quaketree.catalog.arrays import integers, whole
 from quaketree.catalog.parse.ids import id_keys
 from quaketree.catalog.storage.tables import TableWriter
@@ -49,7 +49,7 @@ class _RowGroup(NamedTuple):
     rows: int
 
 
-class Events(NamedTuple):
+class RunEvents(NamedTuple):
     """A Parquet file or a folder of parts, and the number of events that it should hold."""
 
     table: Path
@@ -68,8 +68,8 @@ class Events(NamedTuple):
 
 
 def write_changes(
-    before: Events,
-    after: Events,
+    before: RunEvents,
+    after: RunEvents,
     renames: pa.Table,
     folder: Path,
     scratch: Path,
@@ -82,7 +82,7 @@ def write_changes(
     has appeared, so it may reach back beyond `before`.
     """
     sides = before.row_groups(), after.row_groups()
-    source = Source([], before.size + after.size, [], ReadOptions())
+    source = CatalogSource([], before.size + after.size, [], ReadOptions())
     with open_session(source, execution, monitor, str(scratch)) as session:
         engine, block_size = session.engine, session.block_size or DEFAULT_BLOCK_SIZE
         buckets = math.ceil((before.size + after.size) / block_size)
@@ -99,14 +99,14 @@ def write_changes(
 
 
 class _Met(NamedTuple):
-    changes: Bundle
+    changes: TableRef
     #: Events of the earlier run alone, by the bucket of their `heir`; and of the later run alone.
-    gone: Parcel
-    arrived: Bundle
+    gone: PartitionedTable
+    arrived: TableRef
 
 
 class _Found(NamedTuple):
-    changes: Bundle
+    changes: TableRef
     counts: Counter[str]
     times_us: Ints  # a sample
 
@@ -115,20 +115,20 @@ def _find(
     engine: Engine, sides: Sequence[list[_RowGroup]], renames: pa.Table, buckets: int
 ) -> list[_Found]:
     store = engine.store
-    parcels = [
+    scattered = [
         engine.map("Reading both runs", _read, groups, buckets=buckets, store=store)
         for groups in sides
     ]
-    parcels.append([_by_id(renames, "former_id", buckets, store)])
-    bucketed = (exchange(engine, each, buckets) for each in parcels)
+    scattered.append([_by_id(renames, "former_id", buckets, store)])
+    bucketed = (shuffle(engine, each, buckets) for each in scattered)
     met = engine.map("Comparing", _meet, *bucketed, buckets=buckets, store=store)
-    engine.discard(parcel for each in parcels for parcel in each)
-    gone = exchange(engine, [each.gone for each in met], buckets)
+    engine.discard(partitioned for each in scattered for partitioned in each)
+    gone = shuffle(engine, [each.gone for each in met], buckets)
     changes, arrived = [each.changes for each in met], [each.arrived for each in met]
     return engine.map("Following renames", _pair, changes, gone, arrived, store=store)
 
 
-def _read(group: _RowGroup, *, buckets: int, store: Store) -> Parcel:
+def _read(group: _RowGroup, *, buckets: int, store: Store) -> PartitionedTable:
     with _explained(group.file), pq.ParquetFile(group.file) as file:
         names = [name for name in COMPARED.names if name in file.schema_arrow.names]
         rows = file.read_row_group(group.position, names)
@@ -136,27 +136,29 @@ def _read(group: _RowGroup, *, buckets: int, store: Store) -> Parcel:
     return _by_id(rows, "id", buckets, store)
 
 
-def _by_id(rows: pa.Table, column: str, buckets: int, store: Store) -> Parcel:
+def _by_id(rows: pa.Table, column: str, buckets: int, store: Store) -> PartitionedTable:
     if buckets == 1 or not len(rows):
         return store.scatter(rows, np.zeros(len(rows), np.int64))
     return store.scatter(rows, id_keys(whole(rows[column])) % buckets)
 
 
-def _meet(earlier: Bundle, later: Bundle, renames: Bundle, *, buckets: int, store: Store) -> _Met:
+def _meet(
+    earlier: TableRef, later: TableRef, renames: TableRef, *, buckets: int, store: Store
+) -> _Met:
     changes, gone, arrived = _match(earlier.load(), "id", later.load())
     ids = renames.load()
     heir = pc.coalesce(ids["id"].take(pc.index_in(gone["id"], ids["former_id"])), gone["id"])
     gone = gone.append_column("heir", heir)
-    return _Met(store.keep(changes), _by_id(gone, "heir", buckets, store), store.keep(arrived))
+    return _Met(store.put(changes), _by_id(gone, "heir", buckets, store), store.put(arrived))
 
 
-def _pair(others: Bundle, gone: Bundle, arrived: Bundle, *, store: Store) -> _Found:
+def _pair(others: TableRef, gone: TableRef, arrived: TableRef, *, store: Store) -> _Found:
     # Of several events that became one, the least id is renamed and the others are removed.
     renamed, before, after = _match(gone.load().sort_by("id"), "heir", arrived.load())
     changes = pa.concat_tables([others.load(), renamed, removed(before), new(after)])
     counts = Counter(dict(each.values() for each in changes["change"].value_counts().to_pylist()))
     times_us = integers(time_of(changes))[:: max(1, len(changes) // _TIMES_SAMPLED)].copy()
-    return _Found(store.keep(changes), counts, times_us)
+    return _Found(store.put(changes), counts, times_us)
 
 
 def _match(before: pa.Table, key: str, after: pa.Table) -> tuple[pa.Table, pa.Table, pa.Table]:
@@ -169,21 +171,21 @@ def _match(before: pa.Table, key: str, after: pa.Table) -> tuple[pa.Table, pa.Ta
     return changes, before.filter(is_left), after.filter(place.is_null())
 
 
-def _in_time_blocks(engine: Engine, found: Sequence[_Found], count: int) -> list[Bundle]:
+def _in_time_blocks(engine: Engine, found: Sequence[_Found], count: int) -> list[TableRef]:
     changes = [each.changes for each in found]
     if count <= 1:
-        return [Bundle.join(changes)]
+        return [TableRef.join(changes)]
     cuts_us = even_cuts([each.times_us for each in found], list(map(len, changes)), count)
-    parcels = engine.map("", _cut, changes, cuts_us=cuts_us, store=engine.store)
-    return exchange(engine, parcels, count)
+    scattered = engine.map("", _cut, changes, cuts_us=cuts_us, store=engine.store)
+    return shuffle(engine, scattered, count)
 
 
-def _cut(changes: Bundle, *, cuts_us: Ints, store: Store) -> Parcel:
+def _cut(changes: TableRef, *, cuts_us: Ints, store: Store) -> PartitionedTable:
     rows = changes.load()
     return store.scatter(rows, np.searchsorted(cuts_us, integers(time_of(rows)), side="right"))
 
 
-def _write(changes: Bundle, part: int, *, parts: int, writer: TableWriter) -> None:
+def _write(changes: TableRef, part: int, *, parts: int, writer: TableWriter) -> None:
     rows = changes.load()
     keys = pa.table({"time": time_of(rows), "id": rows["id"]})
     order = pc.sort_indices(keys, [("time", "ascending"), ("id", "ascending")])

@@ -8,16 +8,16 @@ from functools import partial
 from pathlib import Path
 
 from quaketree.catalog.agencies.http import shown
-from quaketree.catalog.agencies.mirror import check_copy
+from quaketree.catalog.agencies.mirror.update import check_mirror
 from quaketree.catalog.sources.listing import list_files
 from quaketree.catalog.storage.paths import locate
 from quaketree.schemas.errors import CatalogError, ParameterError
-from quaketree.schemas.options.mirror import CopySettings
+from quaketree.schemas.options.mirror import MirrorSettings
 from quaketree.schemas.options.reprocess import Configuration
 
 from .configuration import gathered, load_configuration
-from .output import Output, check_writable
-from .toml_tables import TOP, Table
+from .output import OutputFolder, check_writable
+from .toml_tables import TOP, TomlTable
 
 _CARRIED_BY_COPY = ("magnitude_type", "type", "place", "updated")
 _SCHEDULER = re.compile(r"([a-z+]+://)?(\[[^]\s]+\]|[^\s:/]+)(:(?P<port>\d+))?|(inproc|unix)://.+")
@@ -30,14 +30,14 @@ def checked_configuration(
 ) -> Configuration:
     """Read a file, and look at the places that it names. Nothing is written."""
     configuration = load_configuration(path, output, scheduler)
-    folder, execution = Output(configuration.output), configuration.execution
+    folder, execution = OutputFolder(configuration.output), configuration.execution
     checks: list[tuple[str, str, Callable[[], object]]] = [
         (TOP, "output", partial(_check_literal, configuration.output)),
         (TOP, "output", folder.check),
     ]
-    if isinstance(catalog := configuration.catalog, CopySettings):
+    if isinstance(catalog := configuration.catalog, MirrorSettings):
         checks += [
-            ("catalog", "service", partial(check_copy, folder.copy, catalog)),
+            ("catalog", "service", partial(check_mirror, folder.copy, catalog)),
             ("catalog", "carry", partial(_check_carry, configuration.reading.carry)),
         ]
     else:
@@ -46,12 +46,12 @@ def checked_configuration(
         checks.append(("execution", "scheduler", partial(_check_address, execution.scheduler)))
     if execution.scratch is not None:
         checks.append(("execution", "scratch", partial(_check_scratch, str(execution.scratch))))
-    with gathered(configuration.name) as mistakes:
+    with gathered(configuration.name) as errors:
         for table, key, check in checks:
             try:
                 check()
             except (ValueError, OSError) as error:  # an `InputError`, or a path that is refused
-                mistakes.append(Table(table, {}).mistake(key, error))
+                errors.append(TomlTable(table, {}).error_at(key, error))
     return _without_secrets(configuration)
 
 
@@ -71,7 +71,7 @@ def _check_carry(names: Sequence[str]) -> None:
         )
 
 
-def _check_files(output: Output, name: str) -> None:
+def _check_files(output: OutputFolder, name: str) -> None:
     if "://" in name and not name.startswith("file://"):
         return
     runs = output.runs.resolve()

@@ -18,8 +18,8 @@ from quaketree.schemas.options.correlate import CorrelationOptions, CorrelationR
 from quaketree.schemas.options.decluster import DeclusterOptions, DeclusterRequest
 from quaketree.schemas.options.diagnose import DiagnosisOptions, DiagnosisRequest
 from quaketree.schemas.options.execution import Execution
-from quaketree.schemas.options.mirror import CopySettings
-from quaketree.schemas.options.parameters import Parameters, Unsettled
+from quaketree.schemas.options.mirror import MirrorSettings
+from quaketree.schemas.options.parameters import AutoParameters, Parameters
 from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.options.reprocess import (
     ANALYSES,
@@ -34,10 +34,10 @@ from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.options.timing import TimingOptions, timing_request
 
 from .narrowing import narrowed
-from .toml_tables import TOP, Keys, Mistake, Table
+from .toml_tables import TOP, Keys, TableError, TomlTable
 
 _READING, _SELECTION, _EXECUTION = map(get_type_hints, (ReadOptions, Selection, Execution))
-_COPY = {key: kind for key, kind in get_type_hints(CopySettings).items() if key != "selection"}
+_COPY = {key: kind for key, kind in get_type_hints(MirrorSettings).items() if key != "selection"}
 _ONE_OR_MORE = ("files", "carry")
 #: What describes a cluster on this machine, and so gives way to `--scheduler`.
 _LOCAL_CLUSTER = ("workers", "threads", "memory_limit")
@@ -70,10 +70,12 @@ def load_configuration(
     """Read and check a file, and nothing else. `output` and `scheduler` overrule it."""
     name = os.fspath(path)
     document = _read(name)
-    tables = {TOP: Table(TOP, document)}
-    tables |= {key: Table(key, document[key]) for key in KEYS if type(document.get(key)) is dict}
-    with gathered(name) as mistakes:
-        mistakes += [mistake for table in tables.values() for mistake in table.misfits(KEYS)]
+    tables = {TOP: TomlTable(TOP, document)}
+    tables |= {
+        key: TomlTable(key, document[key]) for key in KEYS if type(document.get(key)) is dict
+    }
+    with gathered(name) as errors:
+        errors += [error_at for table in tables.values() for error_at in table.key_errors(KEYS)]
 
     if output is not None:
         document["output"] = _absolute(os.fspath(output), Path.cwd())
@@ -82,19 +84,21 @@ def load_configuration(
         for key in _LOCAL_CLUSTER:
             execution.pop(key, None)
         execution["scheduler"] = scheduler
-    tables |= {key: Table(key, document.setdefault(key, {})) for key in ("catalog", "execution")}
+    tables |= {
+        key: TomlTable(key, document.setdefault(key, {})) for key in ("catalog", "execution")
+    }
     _anchor_paths(document, Path(name).absolute().parent)
 
     fields: dict[str, Any] = {}
     # The analyses build on the other tables, so those must be sound first.
     for builders in (_FOUNDATIONS, _STEPS):
-        with gathered(name) as mistakes:
+        with gathered(name) as errors:
             for key, field, build in builders:
                 try:
                     if key in tables:
                         fields[field] = tables[key].make(partial(build, fields))
-                except Mistake as mistake:
-                    mistakes.append(mistake)
+                except TableError as error_at:
+                    errors.append(error_at)
                     fields[field] = None
     as_used = _as_json(document | {"keep": fields["keep"]})
     configuration = Configuration(name=name, as_used=as_used, **fields)
@@ -107,15 +111,15 @@ def load_configuration(
 
 
 @contextlib.contextmanager
-def gathered(name: str) -> Iterator[list[Mistake]]:
+def gathered(name: str) -> Iterator[list[TableError]]:
     """A list of the mistakes in a file. Any that the block adds or raises are told together."""
-    mistakes: list[Mistake] = []
+    errors: list[TableError] = []
     try:
-        yield mistakes
-    except Mistake as last:
-        mistakes.append(last)
-    if mistakes:
-        raise ConfigurationError("\n".join(f"{name}: {mistake}" for mistake in mistakes))
+        yield errors
+    except TableError as last:
+        errors.append(last)
+    if errors:
+        raise ConfigurationError("\n".join(f"{name}: {error_at}" for error_at in errors))
 
 
 def _read(name: str) -> dict[str, Any]:
@@ -191,14 +195,14 @@ def _keep(_: _Fields, values: _Values) -> int:
     return whole_number(values.get("keep", DEFAULT_KEEP), "keep", at_least=1)
 
 
-def _catalog(fields: _Fields, values: _Values) -> list[str] | CopySettings:
+def _catalog(fields: _Fields, values: _Values) -> list[str] | MirrorSettings:
     if ("files" in values) == ("service" in values):
         raise ParameterError('needs either files = ["PATH", ...] or service = "NAME", and not both')
     if "service" in values:
         for key in _among(_READING, values).keys() - {"carry"}:
             raise ParameterError(f"{key} says how to read files, so it does not go with service")
         # A mistake in the selection has been noted already.
-        return CopySettings(**_among(_COPY, values), selection=fields["selection"] or Selection())
+        return MirrorSettings(**_among(_COPY, values), selection=fields["selection"] or Selection())
     for key in _among(_COPY, values):
         raise ParameterError(f"{key} is for the copy of a service, so it does not go with files")
     files: list[str] = values["files"]
@@ -215,7 +219,7 @@ def _catalog_options(fields: _Fields, values: _Values) -> _Values:
 
 def _cluster(fields: _Fields, values: _Values) -> ClusterStep:
     csv = values.pop("csv", False)
-    return ClusterStep(Request.of(_catalog_options(fields, values)), csv)
+    return ClusterStep(Request.from_options(_catalog_options(fields, values)), csv)
 
 
 def _decluster(fields: _Fields, values: _Values) -> DeclusterStep:
@@ -226,13 +230,13 @@ def _decluster(fields: _Fields, values: _Values) -> DeclusterStep:
         )
     if cluster := fields.get("cluster"):
         values = _inherited(cluster.request.parameters, values) | values
-    request = DeclusterRequest.of(_catalog_options(fields, values))
+    request = DeclusterRequest.from_options(_catalog_options(fields, values))
     return DeclusterStep(request, output_format, scores)
 
 
 def _inherited(parameters: Parameters, own: _Values) -> _Values:
     """The parameters of [cluster] that hold in [decluster], unless it has its own."""
-    auto = parameters.auto if isinstance(parameters, Unsettled) else ()
+    auto = parameters.auto if isinstance(parameters, AutoParameters) else ()
     shared = _among(KEYS["decluster"], vars(parameters)) | dict.fromkeys(auto, "auto")
     if own.get("method") == "stochastic":
         del shared["b"], shared["eta0"]
@@ -252,12 +256,12 @@ def _timing(fields: _Fields, values: _Values) -> TimingStep:
 
 
 def _correlate(fields: _Fields, values: _Values) -> CorrelationRequest:
-    return CorrelationRequest.of(_catalog_options(fields, values) | {"carry": ()})
+    return CorrelationRequest.from_options(_catalog_options(fields, values) | {"carry": ()})
 
 
 def _diagnose(fields: _Fields, values: _Values) -> DiagnosisRequest:
     _clustering(fields, "examines the result of cluster")
-    request = DiagnosisRequest.of(values | {"threads": fields["execution"].threads})
+    request = DiagnosisRequest.from_options(values | {"threads": fields["execution"].threads})
     if len(request.names) > 1:
         raise ParameterError("name must be one name, as there is one result to diagnose")
     if (column := request.parameters.error_column) not in (None, *fields["reading"].carry):

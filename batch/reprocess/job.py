@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from quaketree.batch.convert import convert_to_file
-from quaketree.catalog.agencies.mirror import update_copy
 from quaketree.catalog.agencies.mirror.snapshots import CURRENT, PARTS, RENAMES
+from quaketree.catalog.agencies.mirror.update import update_mirror
 from quaketree.catalog.storage.runs import events_table
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.cluster import Request
 from quaketree.schemas.options.execution import Execution
-from quaketree.schemas.options.mirror import CopySettings
+from quaketree.schemas.options.mirror import MirrorSettings
 from quaketree.schemas.options.parameters import Parameters
 from quaketree.schemas.options.reprocess import Configuration
 from quaketree.schemas.summaries.reprocess import (
@@ -31,16 +31,16 @@ from quaketree.schemas.summaries.reprocess import (
 from quaketree.schemas.version import VERSION
 
 from .analyses import Analyses, Summary
-from .changes import MOST_CSV_ROWS, DamagedRunError, Events, write_changes
+from .changes import MOST_CSV_ROWS, DamagedRunError, RunEvents, write_changes
 from .lock import sole_run
-from .output import Output, Run, Unfinished
-from .run_log import Journal
+from .output import OutputFolder, Run, UnfinishedRun
+from .run_log import RunLog
 
-#: To lose more of the events in one night is worth a warning.
+#: To lose more of the events in one run is worth a warning.
 _USUAL_LOSS = 0.1
 
 
-class Night(NamedTuple):
+class RunResult(NamedTuple):
     run: Run
     #: The summary of each analysis.
     results: dict[str, Summary]
@@ -48,25 +48,25 @@ class Night(NamedTuple):
     pruned: list[str]
 
 
-class _Catalog(NamedTuple):
+class _UpdatedCatalog(NamedTuple):
     files: list[str]
     renames: pa.Table
     #: The record of the copy, if there is one.
     copy: dict[str, Any] | None
 
 
-def reprocess_once(configuration: Configuration, monitor: Monitor) -> Night:
-    output, journal = Output(configuration.output), Journal(monitor)
+def reprocess_once(configuration: Configuration, monitor: Monitor) -> RunResult:
+    output, log = OutputFolder(configuration.output), RunLog(monitor)
     started, scratch = datetime.now(UTC), configuration.execution.scratch
     with (
         sole_run(output.folder),
         output.unfinished(started, None if scratch is None else os.fspath(scratch)) as run,
     ):
-        previous = output.previous(journal)
-        catalog = _updated_catalog(configuration, output, run, journal)
+        previous = output.previous(log)
+        catalog = _updated_catalog(configuration, output, run, log)
         with _one_cluster(configuration.execution, run) as execution:
-            analyses = Analyses(catalog.files, run.folder, execution, journal)
-            events, results = _analyse(configuration, analyses, run, journal)
+            analyses = Analyses(catalog.files, run.folder, execution, log)
+            events, results = _analyse(configuration, analyses, run, log)
             summary = RunSummary(
                 format_version=FORMAT_VERSION,
                 kind="reprocess",
@@ -74,7 +74,7 @@ def reprocess_once(configuration: Configuration, monitor: Monitor) -> Night:
                 name=run.name,
                 number=run.number,
                 started=f"{started:%Y-%m-%dT%H:%M:%SZ}",
-                seconds=journal.seconds,
+                seconds=log.seconds,
                 configuration=configuration.as_used,
                 copy=catalog.copy,
                 analyses=configuration.analyses,
@@ -82,42 +82,42 @@ def reprocess_once(configuration: Configuration, monitor: Monitor) -> Night:
                 settings=_settings(configuration, results.get("cluster")),
                 changes=None,
                 files=[],
-                warnings=journal.warnings,
+                warnings=log.warnings,
             )
             if previous is not None:
-                with journal.stage("changes", f"Comparing with {previous.folder.name}"):
+                with log.stage("changes", f"Comparing with {previous.folder.name}"):
                     summary["changes"] = _changes(
-                        previous, run, summary, catalog.renames, execution, journal
+                        previous, run, summary, catalog.renames, execution, log
                     )
         published = output.publish(run, summary)
-        return Night(published, results, output.prune(configuration.keep, run, monitor))
+        return RunResult(published, results, output.prune(configuration.keep, run, monitor))
 
 
 def _updated_catalog(
-    configuration: Configuration, output: Output, run: Unfinished, journal: Journal
-) -> _Catalog:
-    if not isinstance(settings := configuration.catalog, CopySettings):
-        return _Catalog(settings, RENAMES.empty_table(), None)
+    configuration: Configuration, output: OutputFolder, run: UnfinishedRun, log: RunLog
+) -> _UpdatedCatalog:
+    if not isinstance(settings := configuration.catalog, MirrorSettings):
+        return _UpdatedCatalog(settings, RENAMES.empty_table(), None)
     if configuration.execution.scheduler is not None:
-        _try_cluster(configuration.execution, run, journal)
-    with journal.stage("catalog", "Updating the copy of the catalog"):
-        copy = update_copy(output.copy, settings, journal)
+        _try_cluster(configuration.execution, run, log)
+    with log.stage("catalog", "Updating the copy of the catalog"):
+        copy = update_mirror(output.copy, settings, log)
         if not copy.events:
             raise CatalogError("the copy has no events to analyse. Check the selection")
     # Results name their inputs, and this name outlasts those of the files.
-    return _Catalog([str(output.copy / CURRENT / PARTS)], copy.renames, copy.record())
+    return _UpdatedCatalog([str(output.copy / CURRENT / PARTS)], copy.renames, copy.record())
 
 
-def _try_cluster(execution: Execution, run: Unfinished, monitor: Monitor) -> None:
+def _try_cluster(execution: Execution, run: UnfinishedRun, monitor: Monitor) -> None:
     """Find a cluster that cannot do the work before a download, which may take hours."""
-    from quaketree.batch.engine.dask_cluster import Cluster, own_client
+    from quaketree.batch.engine.dask_cluster import DaskCluster, own_client
 
     with own_client(execution) as client:
-        Cluster(client, monitor, execution.worker_timeout).check([str(run.folder)])
+        DaskCluster(client, monitor, execution.worker_timeout).check([str(run.folder)])
 
 
 @contextlib.contextmanager
-def _one_cluster(execution: Execution, run: Unfinished) -> Iterator[Execution]:
+def _one_cluster(execution: Execution, run: UnfinishedRun) -> Iterator[Execution]:
     """Start or join the cluster, if there is to be one. Gives the execution of each job on it."""
     execution = dataclasses.replace(execution, scratch=run.scratch)
     if not (execution.workers or execution.scheduler):
@@ -132,24 +132,24 @@ def _one_cluster(execution: Execution, run: Unfinished) -> Iterator[Execution]:
 
 
 def _analyse(
-    configuration: Configuration, analyses: Analyses, run: Unfinished, journal: Journal
+    configuration: Configuration, analyses: Analyses, run: UnfinishedRun, log: RunLog
 ) -> tuple[int, dict[str, Summary]]:
     """The number of events that will be compared, and the summary of each analysis."""
     events, results = 0, {}
     if configuration.cluster is None:
-        with journal.stage("events", "Saving the events"):
+        with log.stage("events", "Saving the events"):
             events = _require_events(_save_events(configuration, analyses, run))
     for name in configuration.analyses:
-        with journal.stage(name, f"Running {name}"):
+        with log.stage(name, f"Running {name}"):
             results[name] = getattr(analyses, name)(getattr(configuration, name))
             if name == "cluster":
                 events = _require_events(results[name]["events"])
             for message in results[name]["warnings"]:
-                journal.warn(message)
+                log.warn(message)
     return events, results
 
 
-def _save_events(configuration: Configuration, analyses: Analyses, run: Unfinished) -> int:
+def _save_events(configuration: Configuration, analyses: Analyses, run: UnfinishedRun) -> int:
     """Without `cluster`, no analysis leaves the events for the next run to compare with."""
     execution = dataclasses.replace(analyses.execution, scratch=run.scratch or run.home)
     request = Request(configuration.reading, configuration.selection, Parameters(), execution)
@@ -177,7 +177,7 @@ def _settings(configuration: Configuration, clustered: Summary | None) -> dict[s
 
 def _changes(
     previous: Run,
-    run: Unfinished,
+    run: UnfinishedRun,
     summary: RunSummary,
     renames: pa.Table,
     execution: Execution,
@@ -205,5 +205,5 @@ def _changes(
     return ChangesSummary(since=previous.folder.name, counts=counts, differences=differences)
 
 
-def _events(folder: Path, summary: RunSummary) -> Events:
-    return Events(folder / events_table(summary), summary["events"])
+def _events(folder: Path, summary: RunSummary) -> RunEvents:
+    return RunEvents(folder / events_table(summary), summary["events"])

@@ -48,7 +48,7 @@ class Run(NamedTuple):
     summary: RunSummary
 
 
-class Unfinished(NamedTuple):
+class UnfinishedRun(NamedTuple):
     name: str
     number: int
     #: Hidden, and deleted with all that is left in it.
@@ -61,7 +61,7 @@ class Unfinished(NamedTuple):
         return self.home / self.name
 
 
-class Output:
+class OutputFolder:
     """Only `check` and `previous` may be called without the lock of `sole_run`."""
 
     def __init__(self, folder: Path) -> None:
@@ -91,7 +91,7 @@ class Output:
         return newest
 
     @contextlib.contextmanager
-    def unfinished(self, started: datetime, scratch: str | None = None) -> Iterator[Unfinished]:
+    def unfinished(self, started: datetime, scratch: str | None = None) -> Iterator[UnfinishedRun]:
         """Clear what killed runs left, and begin one. Unless published, it leaves nothing."""
         for leftover in self.runs.glob(f"{_UNFINISHED}*"):
             _clear(leftover, scratch)
@@ -103,12 +103,12 @@ class Output:
         home = self.runs / f"{_UNFINISHED}{uuid.uuid4().hex[:12]}"
         try:
             (home / name).mkdir(parents=True)
-            yield Unfinished(name, number, home, _scratch_of(home, scratch))
+            yield UnfinishedRun(name, number, home, _scratch_of(home, scratch))
         finally:
             with uninterrupted():
                 _clear(home, scratch)
 
-    def publish(self, run: Unfinished, summary: RunSummary) -> Run:
+    def publish(self, run: UnfinishedRun, summary: RunSummary) -> Run:
         """Give a run its summary and its name, and switch `latest` to it."""
         summary = summary.copy()
         summary["files"] = sorted({SUMMARY, *_listing(run.folder)})
@@ -125,7 +125,7 @@ class Output:
             _sync(self.folder)
         return Run(folder, summary)
 
-    def prune(self, keep: int, into: Unfinished, monitor: Monitor) -> list[str]:
+    def prune(self, keep: int, into: UnfinishedRun, monitor: Monitor) -> list[str]:
         """Take away all but the last `keep` runs. Gives the names of those that went."""
         pruned = []
         for folder, summary in self._finished()[keep:]:

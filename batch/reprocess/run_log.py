@@ -8,7 +8,7 @@ from quaketree.schemas.errors import QuaketreeError
 from quaketree.schemas.monitor import Monitor
 
 
-class Journal(Monitor):
+class RunLog(Monitor):
     """Passes all on to another monitor, but what several analyses say, it says once."""
 
     def __init__(self, monitor: Monitor) -> None:

@@ -28,34 +28,34 @@ _WORDS = {
 }
 
 
-class Mistake(Exception):
+class TableError(Exception):
     """Its message names the table and the key."""
 
 
-class Table(NamedTuple):
+class TomlTable(NamedTuple):
     name: str
     values: dict[str, Any]
 
-    def mistake(self, key: str | None, cause: object) -> Mistake:
+    def error_at(self, key: str | None, cause: object) -> TableError:
         text = str(cause)
         if key is not None and not re.match(rf"{re.escape(key)}\b", text):
             text = f"{key}: {text}"
-        return Mistake(f"[{self.name}] {text}" if self.name else text)
+        return TableError(f"[{self.name}] {text}" if self.name else text)
 
-    def misfits(self, keys: Mapping[str, Keys]) -> Iterator[Mistake]:
+    def key_errors(self, keys: Mapping[str, Keys]) -> Iterator[TableError]:
         """Unknown keys, and values of the wrong type. `keys` are those of every table."""
         for key, value in self.values.items():
             if key not in keys[self.name]:
-                yield self.mistake(key, self._unknown(key, keys))
+                yield self.error_at(key, self._unknown(key, keys))
             elif not _is_among(value, kinds := _kinds(keys[self.name][key])):
-                yield self.mistake(key, f"{key} must be {_in_words(kinds)}; got {_as_toml(value)}")
+                yield self.error_at(key, f"{key} must be {_in_words(kinds)}; got {_as_toml(value)}")
 
     def make(self, build: Callable[[dict[str, Any]], T]) -> T:
         """What `build` makes of the values. If it refuses them, the key at fault is named."""
         try:
             return build(dict(self.values))
         except InputError as error:
-            raise self.mistake(self._culprit(build, str(error)), error) from None
+            raise self.error_at(self._culprit(build, str(error)), error) from None
 
     def _culprit(self, build: Callable[[dict[str, Any]], object], complaint: str) -> str | None:
         """The key that a complaint begins with, or else the first without which it is not made."""

@@ -3,13 +3,13 @@
 import os
 from typing import Unpack
 
-from quaketree.batch.calls import Warner, warn_of
+from quaketree.batch.calls import WarningMonitor, issue_warnings
 from quaketree.batch.cluster.job import keep_in_memory
-from quaketree.batch.engine.lazy import Lazy
+from quaketree.batch.engine.lazy import LazyEngine
 from quaketree.batch.engine.session import open_session
 from quaketree.batch.engine.store import Store
-from quaketree.batch.ingest import take_in
-from quaketree.batch.sources import Catalog, Source
+from quaketree.batch.ingest import ingest
+from quaketree.batch.sources import Catalog, CatalogSource
 from quaketree.schemas.options.cluster import Request
 from quaketree.schemas.options.timing import (
     BoxOptions,
@@ -36,7 +36,7 @@ def h_statistic(events: Catalog, **options: Unpack[HOptions]) -> HStatistic:
     of at least `min_cluster_size` (100) events. A Dask DataFrame gives a lazy result.
     """
     request, parameters = timing_request(options, HOptions)
-    source = open_with_clusters(events, request.reading, Warner())
+    source = open_with_clusters(events, request.reading, WarningMonitor())
     outcome, graph = _run(source, request, parameters, "h")
     return HStatistic(outcome, graph, h_schema(request.reading.carry))
 
@@ -63,21 +63,21 @@ def timing(
 
     Takes the options of `h_statistic` and `box_count`. No process holds the whole catalog.
     """
-    summary = timing_to_folder(events, output, *timing_request(options), csv, Warner())
-    warn_of(summary["warnings"])
+    summary = timing_to_folder(events, output, *timing_request(options), csv, WarningMonitor())
+    issue_warnings(summary["warnings"])
     return summary
 
 
 def _run(
-    source: Source, request: Request, parameters: TimingParameters, method: Method
-) -> tuple[Outcome, Lazy | None]:
-    with open_session(source, request.execution, Warner()) as session:
+    source: CatalogSource, request: Request, parameters: TimingParameters, method: Method
+) -> tuple[Outcome, LazyEngine | None]:
+    with open_session(source, request.execution, WarningMonitor()) as session:
         engine = session.engine
-        slabs = take_in(engine, source, request.selection, frozenset(), session.block_size)
-        outcome = timing_job(engine, source, slabs, request, parameters, [method], keep_in_memory)
-        if session.left_lazy is not None:
-            return outcome, session.left_lazy
+        blocks = ingest(engine, source, request.selection, frozenset(), session.block_size)
+        outcome = timing_job(engine, source, blocks, request, parameters, [method], keep_in_memory)
+        if session.lazy_graph is not None:
+            return outcome, session.lazy_graph
         h, rows, (findings,) = session.resolve(outcome.h, outcome.clusters, [outcome.findings])
         # Loaded now, because scratch files end with the session.
-        clusters = [Store().keep(cluster_table(rows))] if rows else []
+        clusters = [Store().put(cluster_table(rows))] if rows else []
     return Outcome(h, clusters, findings), None

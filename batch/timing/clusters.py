@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quaketree.batch.engine.base import Engine, exchange
-from quaketree.batch.engine.store import Bundle, Parcel, Store, array
-from quaketree.batch.ingest import Slabs
+from quaketree.batch.engine.base import Engine, shuffle
+from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, array
+from quaketree.batch.ingest import TimeBlocks
 from quaketree.catalog.arrays import whole
 from quaketree.catalog.parse.ids import id_keys
 from quaketree.methods.h_statistic import h_values, summarise
@@ -36,31 +36,33 @@ class ClusterTests(NamedTuple):
 
 
 def run_cluster_tests(
-    engine: Engine, slabs: Slabs, min_size: int
-) -> tuple[list[Bundle], ClusterTests]:
+    engine: Engine, blocks: TimeBlocks, min_size: int
+) -> tuple[list[TableRef], ClusterTests]:
     """The rows of the table, for `cluster_table`, and what the summary says of them."""
-    count, store = len(slabs.events), engine.store
-    parcels = engine.map("Gathering clusters", _deal, slabs.events, count=count, store=store)
-    runs = exchange(engine, parcels, count)
+    count, store = len(blocks.events), engine.store
+    scattered = engine.map(
+        "Gathering clusters", _partition, blocks.events, count=count, store=store
+    )
+    runs = shuffle(engine, scattered, count)
     tested = engine.map_merging(
         "Testing clusters", _test, ClusterTests.merge, runs, min_size=min_size, store=store
     )
-    engine.discard(parcels)
+    engine.discard(scattered)
     return tested
 
 
-def cluster_table(rows: Sequence[Bundle]) -> pa.Table:
-    return _largest_first(Bundle.join(rows).load())
+def cluster_table(rows: Sequence[TableRef]) -> pa.Table:
+    return _largest_first(TableRef.join(rows).load())
 
 
-def _deal(slab: Bundle, *, count: int, store: Store) -> Parcel:
-    """One row for each cluster in the slab, so that an event takes up only its time."""
-    runs = slab.load().group_by(CLUSTER_NAMES, use_threads=False).aggregate([("time", "list")])
+def _partition(block: TableRef, *, count: int, store: Store) -> PartitionedTable:
+    """One row for each cluster in the block, so that an event takes up only its time."""
+    runs = block.load().group_by(CLUSTER_NAMES, use_threads=False).aggregate([("time", "list")])
     return store.scatter(runs, id_keys(whole(runs["cluster_id"])) % count)
 
 
-def _test(bundle: Bundle, *, min_size: int, store: Store) -> tuple[Bundle, ClusterTests]:
-    runs = bundle.load()
+def _test(ref: TableRef, *, min_size: int, store: Store) -> tuple[TableRef, ClusterTests]:
+    runs = ref.load()
     sized = pa.table(
         {name: runs[name] for name in CLUSTER_NAMES}
         | {"size": pc.list_value_length(runs["time_list"]), "row": np.arange(len(runs))}
@@ -71,13 +73,13 @@ def _test(bundle: Bundle, *, min_size: int, store: Store) -> tuple[Bundle, Clust
     rows = []
     for cluster in clusters.filter(array(clusters, "size_sum") >= min_size).to_pylist():
         times = pc.list_flatten(runs["time_list"].take(cluster["row_list"]))
-        times_us = times.to_numpy().view(np.int64)  # in order, as the slabs are
+        times_us = times.to_numpy().view(np.int64)  # in order, as the blocks are
         facts = {"size": len(times_us), "start": int(times_us[0]), "end": int(times_us[-1])}
         rows.append(cluster | facts | summarise(h_values(times_us))._asdict())
     table = pa.Table.from_pylist(rows, _WITH_HISTOGRAM)
     not_uniform = int(np.count_nonzero(array(table, "ks_pvalue") < 0.05))
     tests = ClusterTests.merge([ClusterTests(len(table), not_uniform, table)])
-    return store.keep(table.select(H_CLUSTERS.names)), tests
+    return store.put(table.select(H_CLUSTERS.names)), tests
 
 
 def _largest_first(clusters: pa.Table) -> pa.Table:

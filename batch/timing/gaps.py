@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from quaketree.batch.engine.base import Engine
-from quaketree.batch.ingest import Slabs
+from quaketree.batch.ingest import TimeBlocks
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.units import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 
-from .halo import Stretch
+from .halo import BlockWithHalo
 
 #: Coarsest first.
 UNITS_US = {"day": DAY_US, "hour": HOUR_US, "minute": MINUTE_US, "second": SECOND_US}
@@ -20,7 +20,7 @@ _TIMELINE_BINS = 300
 _ROUNDED_SHARE = 0.2
 
 
-class Survey(NamedTuple):
+class GapStatistics(NamedTuple):
     #: Events in equal parts of the catalog's span.
     timeline: Ints
     #: Gaps between consecutive events: all, those of zero, and those of up to a second.
@@ -32,8 +32,8 @@ class Survey(NamedTuple):
     whole: Ints
 
     @classmethod
-    def merge(cls, surveys: Sequence["Survey"]) -> "Survey":
-        return cls._make(map(sum, zip(*surveys, strict=True)))
+    def merge(cls, parts: Sequence["GapStatistics"]) -> "GapStatistics":
+        return cls._make(map(sum, zip(*parts, strict=True)))
 
     @property
     def rounded_to(self) -> str | None:
@@ -42,17 +42,23 @@ class Survey(NamedTuple):
         return next((u for u, n in zip(UNITS_US, self.whole, strict=True) if n >= least), None)
 
 
-def survey(engine: Engine, slabs: Slabs, stretches: list[Stretch]) -> Survey:
-    return engine.map_merging("", _survey, Survey.merge, stretches, span_us=slabs.span_us)[1]
+def measure_gaps(
+    engine: Engine, blocks: TimeBlocks, with_halos: list[BlockWithHalo]
+) -> GapStatistics:
+    return engine.map_merging(
+        "", _measure, GapStatistics.merge, with_halos, span_us=blocks.span_us
+    )[1]
 
 
-def _survey(stretch: Stretch, *, span_us: tuple[int, int] | None) -> tuple[None, Survey]:
-    times = stretch.load()
+def _measure(
+    with_halo: BlockWithHalo, *, span_us: tuple[int, int] | None
+) -> tuple[None, GapStatistics]:
+    times = with_halo.load()
     first_us, last_us = span_us or (0, 0)
     part = (times.own_us - first_us) / (last_us - first_us + 1) * _TIMELINE_BINS
     gaps_us = np.diff(times.between(times.start - 1, times.stop))
     apart_us = gaps_us[gaps_us > 0]
-    return None, Survey(
+    return None, GapStatistics(
         timeline=np.bincount(
             np.minimum(part.astype(np.int64), _TIMELINE_BINS - 1), minlength=_TIMELINE_BINS
         ),

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from quaketree.batch.engine.base import Engine
-from quaketree.batch.engine.store import Bundle, Store
-from quaketree.batch.ingest import Slabs
-from quaketree.batch.views import Part, Sink
+from quaketree.batch.engine.store import Store, TableRef
+from quaketree.batch.ingest import TimeBlocks
+from quaketree.batch.views import TablePart, TableSink
 from quaketree.methods.h_statistic import (
-    REACH,
+    NEIGHBOURS,
     HSummary,
     at_least,
     exact_sum,
@@ -23,7 +23,7 @@ from quaketree.methods.h_statistic import (
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.options.timing import TimingParameters
 
-from .halo import Stretch
+from .halo import BlockWithHalo
 from .ks import Values, greatest_distance
 from .tables import H_WINDOWS, h_schema, joined
 from .windows import Windows
@@ -38,34 +38,34 @@ class HTest(NamedTuple):
 
 
 def h_windows(starts: Ints, parameters: TimingParameters) -> Windows:
-    stop = int(starts[-1]) - REACH
-    return Windows.over(REACH, stop, parameters.h_window, parameters.h_step, "h_step")
+    stop = int(starts[-1]) - NEIGHBOURS
+    return Windows.over(NEIGHBOURS, stop, parameters.h_window, parameters.h_step, "h_step")
 
 
 def run_h_test(
     engine: Engine,
-    slabs: Slabs,
-    stretches: list[Stretch],
+    blocks: TimeBlocks,
+    with_halos: list[BlockWithHalo],
     windows: Windows,
     carry: Sequence[str],
-    sink: Sink,
-) -> tuple[list[Part], HTest]:
-    count = len(stretches)
+    sink: TableSink,
+) -> tuple[list[TablePart], HTest]:
+    count = len(with_halos)
     measured, sums = engine.map_merging(
         "Computing h",
         _measure,
         _Sums.merge,
-        slabs.events,
-        stretches,
+        blocks.events,
+        with_halos,
         range(count),
         count=count,
         carry=carry,
         sink=sink,
         store=engine.store,
     )
-    distance = greatest_distance(engine, [slab.values for slab in measured])
-    _, rolling = engine.map_merging("Rolling h", _roll, joined, stretches, windows=windows)
-    return [slab.part for slab in measured], engine.call(_test, sums, distance, windows, rolling)
+    distance = greatest_distance(engine, [block.values for block in measured])
+    _, rolling = engine.map_merging("Rolling h", _roll, joined, with_halos, windows=windows)
+    return [block.part for block in measured], engine.call(_test, sums, distance, windows, rolling)
 
 
 class _Sums(NamedTuple):
@@ -82,24 +82,24 @@ class _Sums(NamedTuple):
 
 
 class _Measured(NamedTuple):
-    part: Part
+    part: TablePart
     values: Values
 
 
 def _measure(
-    slab: Bundle,
-    stretch: Stretch,
+    block: TableRef,
+    with_halo: BlockWithHalo,
     k: int,
     *,
     count: int,
     carry: Sequence[str],
-    sink: Sink,
+    sink: TableSink,
     store: Store,
 ) -> tuple[_Measured, _Sums]:
-    events, times = slab.load(), stretch.load()
-    h = h_values(times.between(times.start - REACH, times.stop + REACH))
+    events, times = block.load(), with_halo.load()
+    h = h_values(times.between(times.start - NEIGHBOURS, times.stop + NEIGHBOURS))
     column = np.full(len(events), np.nan)
-    column[max(REACH - times.start, 0) :][: len(h)] = h
+    column[max(NEIGHBOURS - times.start, 0) :][: len(h)] = h
     rows = pa.table(
         [events["id"], events["time"], pa.array(column, from_pandas=True)]
         + [events[name] for name in carry],
@@ -108,14 +108,14 @@ def _measure(
     ascending = np.sort(h[~np.isnan(h)])
     undefined = len(h) - len(ascending)
     sums = _Sums(histogram(ascending), at_least(ascending), undefined, exact_sum(ascending))
-    return _Measured(sink("h", k, count, rows), Values.of(ascending, store)), sums
+    return _Measured(sink("h", k, count, rows), Values.from_sorted(ascending, store)), sums
 
 
-def _roll(stretch: Stretch, *, windows: Windows) -> tuple[None, pa.Table]:
-    times, rows = stretch.load(), []
+def _roll(with_halo: BlockWithHalo, *, windows: Windows) -> tuple[None, pa.Table]:
+    times, rows = with_halo.load(), []
     for first in windows.firsts(times.start, times.stop).tolist():
-        times_us = times.between(first - REACH, first + windows.size + REACH)
-        span = {"start": int(times_us[REACH]), "end": int(times_us[-1 - REACH])}
+        times_us = times.between(first - NEIGHBOURS, first + windows.size + NEIGHBOURS)
+        span = {"start": int(times_us[NEIGHBOURS]), "end": int(times_us[-1 - NEIGHBOURS])}
         rows.append(span | summarise(h_values(times_us))._asdict())
     return None, pa.Table.from_pylist(rows, H_WINDOWS)
 

@@ -1,14 +1,14 @@
-"""Each slab's times with a halo: the neighbours of its events, and the rest of its windows."""
+"""Each block's times with a halo: the neighbours of its events, and the rest of its windows."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from quaketree.batch.engine.base import Engine, exchange
-from quaketree.batch.engine.store import Bundle, Parcel, Store, array
-from quaketree.batch.ingest import Slabs
-from quaketree.methods.h_statistic import REACH
+from quaketree.batch.engine.base import Engine, shuffle
+from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, array
+from quaketree.batch.ingest import TimeBlocks
+from quaketree.methods.h_statistic import NEIGHBOURS
 from quaketree.schemas.arrays import Ints
 
 from .windows import Windows
@@ -18,13 +18,13 @@ class Times(NamedTuple):
     """A loaded stretch. Events go by their numbers in the whole catalog."""
 
     with_halo_us: Ints
-    #: The slab's own events.
+    #: The block's own events.
     start: int
     stop: int
 
     def between(self, start: int, stop: int) -> Ints:
         """The times from event `start` up to `stop`, as far as the catalog has them."""
-        first = max(self.start - REACH, 0)
+        first = max(self.start - NEIGHBOURS, 0)
         return self.with_halo_us[max(start, 0) - first : stop - first]
 
     @property
@@ -32,8 +32,8 @@ class Times(NamedTuple):
         return self.between(self.start, self.stop)
 
 
-class Stretch(NamedTuple):
-    times: Bundle
+class BlockWithHalo(NamedTuple):
+    times: TableRef
     start: int
     stop: int
 
@@ -41,40 +41,42 @@ class Stretch(NamedTuple):
         return Times(array(self.times.load(), "time"), self.start, self.stop)
 
 
-def stretches_of(engine: Engine, slabs: Slabs, windows: Sequence[Windows]) -> list[Stretch]:
-    """A window belongs to the slab in which it begins."""
-    count = len(slabs.events)
-    parcels = engine.map(
+def add_halos(
+    engine: Engine, blocks: TimeBlocks, windows: Sequence[Windows]
+) -> list[BlockWithHalo]:
+    """A window belongs to the block in which it begins."""
+    count = len(blocks.events)
+    scattered = engine.map(
         "Sharing times",
         _share,
-        slabs.events,
+        blocks.events,
         range(count),
-        starts=slabs.starts,
-        ends=engine.call(_ends, slabs.starts, list(windows)),
+        starts=blocks.starts,
+        ends=engine.call(_ends, blocks.starts, list(windows)),
         store=engine.store,
     )
     return [
-        engine.call(_stretch, times, slabs.starts, k)
-        for k, times in enumerate(exchange(engine, parcels, count))
+        engine.call(_block_with_halo, times, blocks.starts, k)
+        for k, times in enumerate(shuffle(engine, scattered, count))
     ]
 
 
 def _ends(starts: Ints, all_windows: Sequence[Windows]) -> Ints:
-    """Where each slab's halo ends."""
+    """Where each block's halo ends."""
     ends = starts[1:].copy()
     for windows in all_windows:
         if len(firsts := windows.firsts()):
             np.maximum.at(ends, np.searchsorted(starts, firsts, "right") - 1, firsts + windows.size)
-    return ends + REACH
+    return ends + NEIGHBOURS
 
 
-def _share(slab: Bundle, k: int, *, starts: Ints, ends: Ints, store: Store) -> Parcel:
-    times = slab.load().select(["time"])
-    lows, highs = np.clip([starts[:-1] - REACH, ends] - starts[k], 0, len(times))
+def _share(block: TableRef, k: int, *, starts: Ints, ends: Ints, store: Store) -> PartitionedTable:
+    times = block.load().select(["time"])
+    lows, highs = np.clip([starts[:-1] - NEIGHBOURS, ends] - starts[k], 0, len(times))
     counts = highs - lows
     rows = np.arange(counts.sum()) - np.repeat(counts.cumsum() - highs, counts)
     return store.scatter(times, np.repeat(np.arange(len(counts)), counts), rows)
 
 
-def _stretch(times: Bundle, starts: Ints, k: int) -> Stretch:
-    return Stretch(times, int(starts[k]), int(starts[k + 1]))
+def _block_with_halo(times: TableRef, starts: Ints, k: int) -> BlockWithHalo:
+    return BlockWithHalo(times, int(starts[k]), int(starts[k + 1]))

@@ -7,11 +7,11 @@ from typing import Any, Literal, NamedTuple, cast
 import pyarrow as pa
 
 from quaketree.batch.engine.base import Engine
-from quaketree.batch.engine.store import Bundle
-from quaketree.batch.ingest import Slabs
-from quaketree.batch.sources import Source
-from quaketree.batch.views import Part, Sink
-from quaketree.catalog.quality.statistics import Tally
+from quaketree.batch.engine.store import TableRef
+from quaketree.batch.ingest import TimeBlocks
+from quaketree.batch.sources import CatalogSource
+from quaketree.batch.views import TablePart, TableSink
+from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.options.cluster import Request
 from quaketree.schemas.options.timing import TimingParameters
@@ -25,19 +25,19 @@ from quaketree.schemas.summaries.timing import (
 from quaketree.schemas.units import format_time
 from quaketree.schemas.version import VERSION
 
-from .boxes import Counted, box_windows, count_boxes
+from .boxes import BoxCounts, box_windows, count_boxes
 from .clusters import ClusterTests, run_cluster_tests
-from .gaps import Survey, survey
+from .gaps import GapStatistics, measure_gaps
 from .h import HTest, h_windows, run_h_test
-from .halo import stretches_of
+from .halo import add_halos
 from .sources import has_clusters
-from .warnings import caveats
+from .warnings import find_warnings
 from .windows import Windows
 
 Method = Literal["h", "boxes"]
 
 
-class Findings(NamedTuple):
+class TimingFindings(NamedTuple):
     """All that a result says apart from h itself and the table of clusters. Its size is bounded."""
 
     summary: TimingSummary
@@ -48,50 +48,50 @@ class Findings(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    h: list[Part]
+    h: list[TablePart]
     #: Empty unless the catalog was a `cluster` result.
-    clusters: list[Bundle]
-    findings: Findings
+    clusters: list[TableRef]
+    findings: TimingFindings
 
 
 def timing_job(
     engine: Engine,
-    source: Source,
-    slabs: Slabs,
+    source: CatalogSource,
+    blocks: TimeBlocks,
     request: Request,
     parameters: TimingParameters,
     methods: Collection[Method],
-    sink: Sink,
+    sink: TableSink,
 ) -> Outcome:
     plans = {"h": h_windows, "boxes": box_windows}
     windows: dict[Method, Windows] = {
-        method: engine.call(plans[method], slabs.starts, parameters) for method in methods
+        method: engine.call(plans[method], blocks.starts, parameters) for method in methods
     }
-    stretches = stretches_of(engine, slabs, list(windows.values()))
-    h: list[Part] = []
-    clusters: list[Bundle] = []
+    with_halos = add_halos(engine, blocks, list(windows.values()))
+    h: list[TablePart] = []
+    clusters: list[TableRef] = []
     test = cluster_tests = counted = None
     if "h" in methods:
-        h, test = run_h_test(engine, slabs, stretches, windows["h"], request.reading.carry, sink)
+        h, test = run_h_test(engine, blocks, with_halos, windows["h"], request.reading.carry, sink)
         if has_clusters(source):
-            clusters, cluster_tests = run_cluster_tests(engine, slabs, parameters.min_cluster_size)
+            clusters, cluster_tests = run_cluster_tests(engine, blocks, parameters.min_cluster_size)
     if "boxes" in methods:
-        counted = count_boxes(engine, slabs, stretches, windows["boxes"], parameters.fit_minutes)
-    surveyed = survey(engine, slabs, stretches)
+        counted = count_boxes(engine, blocks, with_halos, windows["boxes"], parameters.fit_minutes)
+    gaps = measure_gaps(engine, blocks, with_halos)
     about_catalog = engine.call(
         _describe,
         request,
         parameters,
         source.names,
-        slabs.tally,
-        slabs.warnings,
-        slabs.starts,
-        slabs.span_us,
-        surveyed,
+        blocks.statistics,
+        blocks.warnings,
+        blocks.starts,
+        blocks.span_us,
+        gaps,
     )
-    warnings = engine.call(caveats, test, counted, surveyed, parameters)
+    warnings = engine.call(find_warnings, test, counted, gaps, parameters)
     findings = engine.call(
-        _findings, about_catalog, warnings, parameters, surveyed, test, cluster_tests, counted
+        _findings, about_catalog, warnings, parameters, gaps, test, cluster_tests, counted
     )
     return Outcome(h, clusters, *engine.with_warnings([findings], warnings))
 
@@ -100,11 +100,11 @@ def _describe(
     request: Request,
     parameters: TimingParameters,
     inputs: list[str],
-    tally: Tally,
+    statistics: ReadStatistics,
     warnings: list[str],
     starts: Ints,
     span_us: tuple[int, int] | None,
-    surveyed: Survey,
+    gaps: GapStatistics,
 ) -> TimingSummary:
     return TimingSummary(
         format_version=FORMAT_VERSION,
@@ -113,12 +113,12 @@ def _describe(
         inputs=inputs,
         parameters=_as_json(parameters),
         selection=_as_json(request.selection),
-        rows_read=tally.rows_read,
-        left_out=dict(sorted(tally.left_out.items())),
+        rows_read=statistics.rows_read,
+        left_out=dict(sorted(statistics.left_out.items())),
         events=int(starts[-1]),
         first_time=format_time(span_us[0]) if span_us else None,
         last_time=format_time(span_us[1]) if span_us else None,
-        times_rounded_to=surveyed.rounded_to,
+        times_rounded_to=gaps.rounded_to,
         warnings=warnings,
     )
 
@@ -132,11 +132,11 @@ def _findings(
     about_catalog: TimingSummary,
     warnings: list[str],
     parameters: TimingParameters,
-    surveyed: Survey,
+    gaps: GapStatistics,
     test: HTest | None,
     cluster_tests: ClusterTests | None,
-    counted: Counted | None,
-) -> Findings:
+    counted: BoxCounts | None,
+) -> TimingFindings:
     summary, tables = about_catalog.copy(), {}
     summary["warnings"] = summary["warnings"] + warnings
     if test is not None:
@@ -148,7 +148,7 @@ def _findings(
         summary["boxes"] = cast(BoxFindings, counted.fit._asdict() | more)
         tables |= {"boxes": counted.curve, "box_windows": counted.rolling}
     largest = None if cluster_tests is None else cluster_tests.largest
-    return Findings(summary, surveyed.timeline, tables, largest)
+    return TimingFindings(summary, gaps.timeline, tables, largest)
 
 
 def _h_findings(test: HTest, tests: ClusterTests | None, parameters: TimingParameters) -> HFindings:

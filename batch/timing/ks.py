@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from quaketree.batch.engine.base import Engine, exchange
-from quaketree.batch.engine.store import Bundle, Parcel, Store, array
+from quaketree.batch.engine.base import Engine, shuffle
+from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, array
 from quaketree.batch.ingest import even_cuts
 from quaketree.methods.h_statistic import ks_distance
 from quaketree.schemas.arrays import Floats, Ints
@@ -20,35 +20,35 @@ _SAMPLED = 256
 
 
 class Values(NamedTuple):
-    """One slab's distinct values of h, with their repeats."""
+    """One block's distinct values of h, with their repeats."""
 
-    rows: Bundle
+    rows: TableRef
     size: int
     sample: Ints
 
     @classmethod
-    def of(cls, ascending: Floats, store: Store) -> "Values":
+    def from_sorted(cls, ascending: Floats, store: Store) -> "Values":
         # Floats that are not negative sort as their bits do.
         bits, repeats = np.unique(ascending.view(np.int64), return_counts=True)
         sample = bits[:: max(1, len(bits) // _SAMPLED)].copy()
-        return cls(store.keep(pa.table({"bits": bits, "repeats": repeats})), len(bits), sample)
+        return cls(store.put(pa.table({"bits": bits, "repeats": repeats})), len(bits), sample)
 
 
 def greatest_distance(engine: Engine, values: Sequence[Values]) -> float:
-    count, rows = len(values), [slab.rows for slab in values]
+    count, rows = len(values), [block.rows for block in values]
     cuts = engine.call(even_cuts, [v.sample for v in values], [v.size for v in values], count)
-    parcels, sizes = engine.map_merging(
-        "Sorting h", _deal, _total, rows, cuts=cuts, store=engine.store
+    scattered, sizes = engine.map_merging(
+        "Sorting h", _partition, _total, rows, cuts=cuts, store=engine.store
     )
     engine.discard(rows)
-    ranges = exchange(engine, parcels, count)
+    ranges = shuffle(engine, scattered, count)
     distances = engine.map("Testing h", _distance, ranges, range(count), sizes=sizes)
-    engine.discard(parcels)
+    engine.discard(scattered)
     greatest: float = engine.call(max, distances)
     return greatest
 
 
-def _deal(rows: Bundle, *, cuts: Ints, store: Store) -> tuple[Parcel, Ints]:
+def _partition(rows: TableRef, *, cuts: Ints, store: Store) -> tuple[PartitionedTable, Ints]:
     table = rows.load()
     block = np.searchsorted(cuts, array(table, "bits"), side="right")
     sizes = np.zeros(len(cuts) + 1, np.int64)
@@ -61,7 +61,7 @@ def _total(sizes: Sequence[Ints]) -> Ints:
     return total
 
 
-def _distance(rows: Bundle, k: int, *, sizes: Ints) -> float:
+def _distance(rows: TableRef, k: int, *, sizes: Ints) -> float:
     table = rows.load()
     bits = array(table, "bits")
     order = np.argsort(bits)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 
 from quaketree.batch.cluster.output import folder_job, table_writer
-from quaketree.batch.engine.store import Bundle
+from quaketree.batch.engine.store import TableRef
 from quaketree.batch.sources import Catalog
 from quaketree.catalog.storage.tables import REPORT, write_csv, write_summary, write_text
 from quaketree.schemas.monitor import Monitor
@@ -13,7 +13,7 @@ from quaketree.schemas.options.timing import TimingParameters
 from quaketree.schemas.summaries.timing import TimingSummary
 
 from .clusters import cluster_table
-from .job import Findings, timing_job
+from .job import TimingFindings, timing_job
 from .sources import open_with_clusters
 
 
@@ -28,21 +28,21 @@ def timing_to_folder(
     """Run both methods on a catalog of any size."""
     source = open_with_clusters(catalog, request.reading, monitor)
     needs = frozenset[str]()
-    with folder_job("timing", source, output, request, needs, monitor) as (engine, slabs, draft):
-        writer = table_writer(draft, csv)
+    with folder_job("timing", source, output, request, needs, monitor) as (engine, blocks, staging):
+        writer = table_writer(staging, csv)
         h, clusters, findings = timing_job(
-            engine, source, slabs, request, parameters, ("h", "boxes"), writer
+            engine, source, blocks, request, parameters, ("h", "boxes"), writer
         )
         if csv:
             engine.map("Writing CSV", writer.join_csv, ["h"], parts=len(h))
         if clusters:
-            engine.map("", _save_clusters, [clusters], [draft.folder])
+            engine.map("", _save_clusters, [clusters], [staging.folder])
         with monitor.step("Drawing the report"):
-            _write_findings(draft.folder, findings)
+            _write_findings(staging.folder, findings)
     return findings.summary
 
 
-def _write_findings(folder: str, findings: Findings) -> None:
+def _write_findings(folder: str, findings: TimingFindings) -> None:
     from quaketree.report.timing.page import render  # matplotlib is slow to import
 
     for name, table in findings.tables.items():
@@ -51,5 +51,5 @@ def _write_findings(folder: str, findings: Findings) -> None:
     write_summary(folder, findings.summary)
 
 
-def _save_clusters(rows: Sequence[Bundle], folder: str) -> None:
+def _save_clusters(rows: Sequence[TableRef], folder: str) -> None:
     write_csv(folder, "h_clusters", cluster_table(rows))

@@ -5,15 +5,15 @@ from typing import Any, ClassVar
 
 import pyarrow as pa
 
-from quaketree.batch.calls import warn_of
-from quaketree.batch.engine.lazy import Lazy
-from quaketree.batch.engine.store import Bundle, Store
+from quaketree.batch.calls import issue_warnings
+from quaketree.batch.engine.lazy import LazyEngine
+from quaketree.batch.engine.store import Store, TableRef
 from quaketree.batch.views import as_arrow, as_dask
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.summaries.timing import TimingSummary
 
 from .clusters import cluster_table
-from .job import Findings, Outcome
+from .job import Outcome, TimingFindings
 from .tables import H_CLUSTERS
 
 
@@ -21,10 +21,10 @@ class _Result:
     #: The names of its tables, the main one first.
     _TABLES: ClassVar[tuple[str, ...]]
 
-    def __init__(self, outcome: Outcome, graph: Lazy | None) -> None:
+    def __init__(self, outcome: Outcome, graph: LazyEngine | None) -> None:
         self._outcome, self._graph = outcome, graph
         if graph is None:
-            warn_of(outcome.findings.summary["warnings"])
+            issue_warnings(outcome.findings.summary["warnings"])
 
     @property
     def summary(self) -> TimingSummary:
@@ -40,7 +40,7 @@ class _Result:
 
     def to_dask(self, table: str | None = None) -> Any:
         rows = self.to_arrow(table)
-        return as_dask(Lazy(), [Store().keep(rows)], rows.schema)
+        return as_dask(LazyEngine(), [Store().put(rows)], rows.schema)
 
     def _checked(self, table: str | None) -> str:
         if table is not None and table not in self._TABLES:
@@ -48,7 +48,7 @@ class _Result:
         return table or self._TABLES[0]
 
     @cached_property
-    def _computed(self) -> tuple[Findings, list[Bundle]]:
+    def _computed(self) -> tuple[TimingFindings, list[TableRef]]:
         if self._graph is None:
             return self._outcome.findings, self._outcome.clusters
         findings, *clusters = self._graph.compute([self._outcome.findings, *self._outcome.clusters])
@@ -63,7 +63,7 @@ class HStatistic(_Result):
 
     _TABLES = ("events", "windows", "clusters")
 
-    def __init__(self, outcome: Outcome, graph: Lazy | None, schema: pa.Schema) -> None:
+    def __init__(self, outcome: Outcome, graph: LazyEngine | None, schema: pa.Schema) -> None:
         super().__init__(outcome, graph)
         self._schema = schema
 
@@ -108,7 +108,7 @@ class HStatistic(_Result):
     def to_dask(self, table: str | None = None) -> Any:
         if self._checked(table) != "events":
             return super().to_dask(table)
-        return as_dask(self._graph or Lazy(), self._outcome.h, self._schema)
+        return as_dask(self._graph or LazyEngine(), self._outcome.h, self._schema)
 
     def __repr__(self) -> str:
         if self._graph is not None:

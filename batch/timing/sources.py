@@ -4,7 +4,7 @@ import dataclasses
 import os
 
 from quaketree.batch.cluster.result import Clustering
-from quaketree.batch.sources import Catalog, Source, open_source
+from quaketree.batch.sources import Catalog, CatalogSource, open_source
 from quaketree.catalog.storage import runs
 from quaketree.catalog.storage.tables import read_summary
 from quaketree.schemas.monitor import Monitor
@@ -21,7 +21,7 @@ class _WithClusters(ReadOptions):
         object.__setattr__(self, "carry", (*self.carry, *CLUSTER_NAMES))
 
 
-def open_with_clusters(catalog: Catalog, options: ReadOptions, monitor: Monitor) -> Source:
+def open_with_clusters(catalog: Catalog, options: ReadOptions, monitor: Monitor) -> CatalogSource:
     """A source whose events name their clusters, if the catalog is one `cluster` result."""
     if isinstance(catalog, Clustering):
         return open_source(catalog.events, _WithClusters(**dataclasses.asdict(options)))
@@ -33,13 +33,13 @@ def open_with_clusters(catalog: Catalog, options: ReadOptions, monitor: Monitor)
     return open_source(catalog, options)
 
 
-def open_plain(catalog: Catalog, options: ReadOptions) -> Source:
+def open_plain(catalog: Catalog, options: ReadOptions) -> CatalogSource:
     """A source of the events alone."""
     _cluster_results(catalog)
     return open_source(catalog.events if isinstance(catalog, Clustering) else catalog, options)
 
 
-def has_clusters(source: Source) -> bool:
+def has_clusters(source: CatalogSource) -> bool:
     return isinstance(source.options, _WithClusters)
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from quaketree.schemas.options.timing import TimingParameters
 from quaketree.schemas.units import MINUTE_US
 
-from .boxes import Counted
-from .gaps import UNITS_US, Survey
+from .boxes import BoxCounts
+from .gaps import UNITS_US, GapStatistics
 from .h import HTest
 from .windows import Windows
 
@@ -14,28 +14,28 @@ from .windows import Windows
 _DENSE = 0.01
 
 
-def caveats(
-    test: HTest | None, counted: Counted | None, survey: Survey, parameters: TimingParameters
+def find_warnings(
+    test: HTest | None, counted: BoxCounts | None, gaps: GapStatistics, parameters: TimingParameters
 ) -> list[str]:
     return [
-        *(() if test is None else _about_h(test, survey, parameters)),
-        *(() if counted is None else _about_boxes(counted, survey, parameters)),
+        *(() if test is None else _about_h(test, gaps, parameters)),
+        *(() if counted is None else _about_boxes(counted, gaps, parameters)),
     ]
 
 
-def _about_h(test: HTest, survey: Survey, parameters: TimingParameters) -> Iterator[str]:
+def _about_h(test: HTest, gaps: GapStatistics, parameters: TimingParameters) -> Iterator[str]:
     if not test.whole.count and not test.whole.undefined:
         yield "h is not defined for fewer than five events."
         return
-    unit, ties = survey.rounded_to, f"{survey.ties / survey.gaps:.1%}"
-    if unit is not None and (unit != "second" or survey.short >= _DENSE * survey.gaps):
-        zeros = f" ({ties} of the gaps are zero)" if survey.ties else ""
+    unit, ties = gaps.rounded_to, f"{gaps.ties / gaps.gaps:.1%}"
+    if unit is not None and (unit != "second" or gaps.short >= _DENSE * gaps.gaps):
+        zeros = f" ({ties} of the gaps are zero)" if gaps.ties else ""
         yield (
             f"Times are rounded to whole {unit}s, which is too coarse for the h of events within "
             f"a few {unit}s of each other{zeros}. Rounding alone can make "
             "h fail the test. Use finer times, or fewer events by raising --min-magnitude."
         )
-    elif survey.ties >= _DENSE * survey.gaps:
+    elif gaps.ties >= _DENSE * gaps.gaps:
         yield (
             f"{ties} of the gaps between events are zero, which makes h zero or undefined. "
             "Check for coarse times, and for events that are listed twice under different ids."
@@ -43,7 +43,9 @@ def _about_h(test: HTest, survey: Survey, parameters: TimingParameters) -> Itera
     yield from _about_windows(test.windows, parameters.h_window, "--h-window")
 
 
-def _about_boxes(counted: Counted, survey: Survey, parameters: TimingParameters) -> Iterator[str]:
+def _about_boxes(
+    counted: BoxCounts, gaps: GapStatistics, parameters: TimingParameters
+) -> Iterator[str]:
     shortest = counted.fit.fit_from_minutes
     if shortest is None:
         yield "D cannot be fitted: " + (
@@ -52,7 +54,7 @@ def _about_boxes(counted: Counted, survey: Survey, parameters: TimingParameters)
             if parameters.box_range is None
             else "fewer than two lengths of box in --box-range fit into the catalog's span."
         )
-    elif (unit := survey.rounded_to) and shortest * MINUTE_US < UNITS_US[unit]:
+    elif (unit := gaps.rounded_to) and shortest * MINUTE_US < UNITS_US[unit]:
         yield (
             f"Times are rounded to whole {unit}s, which is too coarse for the shortest boxes of "
             f"the fit, so D comes out too low. Start --box-range at {UNITS_US[unit] // MINUTE_US} "

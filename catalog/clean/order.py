@@ -5,12 +5,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quaketree.catalog.arrays import flags, integers, whole
-from quaketree.catalog.quality.near_duplicates import event_at, twins_within
-from quaketree.catalog.quality.statistics import Tally
+from quaketree.catalog.quality.near_duplicates import near_duplicates_within, origin_at
+from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.schemas.arrays import Ints
 
 
-def in_canonical_order(events: pa.Table) -> tuple[pa.Table, Tally]:
+def in_canonical_order(events: pa.Table) -> tuple[pa.Table, ReadStatistics]:
     """Settled events, sorted and in one chunk. Events at equal times must all be here.
 
     The same event can come through two buckets, under two ids that were both replaced by the one
@@ -18,7 +18,7 @@ def in_canonical_order(events: pa.Table) -> tuple[pa.Table, Tally]:
     """
     count = len(events)
     if not count:
-        return events.combine_chunks(), Tally()
+        return events.combine_chunks(), ReadStatistics()
     events = events.combine_chunks()
     order, ticks = None, integers(events["time"])
     if (ticks[1:] < ticks[:-1]).any():
@@ -42,10 +42,10 @@ def in_canonical_order(events: pa.Table) -> tuple[pa.Table, Tally]:
 
     if order is not None:
         events = pc.take(events, order, boundscheck=False)
-    return events, Tally(
+    return events, ReadStatistics(
         left_out={"duplicate": count - len(events)},
-        twins=twins_within(events),
-        slab_ends=[(event_at(events, 0), event_at(events, len(events) - 1))],
+        near_duplicates=near_duplicates_within(events),
+        block_ends=[(origin_at(events, 0), origin_at(events, len(events) - 1))],
     )
 
 

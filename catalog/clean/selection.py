@@ -15,14 +15,14 @@ from quaketree.catalog.parse.batches import (
 )
 from quaketree.catalog.parse.event_types import Kind
 from quaketree.catalog.parse.rows import first_rejection
-from quaketree.catalog.quality.statistics import Note, Tally
+from quaketree.catalog.quality.statistics import Note, ReadStatistics
 from quaketree.schemas.arrays import Flags
 from quaketree.schemas.options.selection import Selection
 
 from .versions import newest_versions
 
 
-def settle(rows: pa.Table, selection: Selection, needs: frozenset[str]) -> Batch:
+def select_events(rows: pa.Table, selection: Selection, needs: frozenset[str]) -> Batch:
     """The selected events among rows that hold all versions of each.
 
     `needs` names the values, of "magnitude" and "depth", without which an event is rejected.
@@ -66,7 +66,7 @@ def settle(rows: pa.Table, selection: Selection, needs: frozenset[str]) -> Batch
         "complete_outside": Note(int(np.count_nonzero(is_outside))),
     }
     lacking = first_rejection(rejected) if len(rejected) else Note()
-    return Batch(events, rejected, Tally(left_out=left_out, lacking=lacking, notes=notes))
+    return Batch(events, rejected, ReadStatistics(left_out=left_out, lacking=lacking, notes=notes))
 
 
 def outside(rows: pa.Table, selection: Selection) -> Flags:

@@ -35,7 +35,7 @@ class Head:
     is_whole: bool
 
     @classmethod
-    def of(cls, file: File, options: ReadOptions, size: int = _HEAD_BYTES) -> "Head":
+    def from_file(cls, file: File, options: ReadOptions, size: int = _HEAD_BYTES) -> "Head":
         raw = file.head(size)
         return cls(file, options, raw, utf8_head(raw, options.encoding), len(raw) < size)
 
@@ -57,7 +57,7 @@ class Head:
 
 
 @dataclass(frozen=True)
-class Part:
+class FileRange:
     """A stretch of a file that can be read without the rest."""
 
     estimated_rows: int
@@ -73,8 +73,8 @@ class Format(Protocol):
     def detect(self, head: Head) -> bool:
         """Whether the file is in this format."""
 
-    def plan(self, head: Head, options: ReadOptions) -> list[Part]:
+    def plan(self, head: Head, options: ReadOptions) -> list[FileRange]:
         """The parts of the file: one, unless it is large and can be cut."""
 
-    def read(self, file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+    def read(self, file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
         """The records of a part, a bounded number at a time."""

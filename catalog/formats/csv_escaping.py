@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 _FORMULA = r"[\s']*[=+\-@]|'*[\t\r]"
 
 
-def guarded(text: pa.Array) -> pa.Array:
+def escape_formulas(text: pa.Array) -> pa.Array:
     is_formula = pc.match_substring_regex(text, f"^({_FORMULA})")
     if not pc.any(is_formula).as_py():
         return text
@@ -20,7 +20,7 @@ def guarded(text: pa.Array) -> pa.Array:
     )
 
 
-def unguarded(text: pa.Array) -> pa.Array:
+def unescape_formulas(text: pa.Array) -> pa.Array:
     if not pc.any(pc.starts_with(text, "'")).as_py():
         return text
     is_guarded = pc.match_substring_regex(text, f"^'({_FORMULA})")

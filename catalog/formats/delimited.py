@@ -26,8 +26,8 @@ from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import FORMATS, ReadOptions
 
 from . import base, headers
-from .base import Head, Part
-from .csv_escaping import unguarded
+from .base import FileRange, Head
+from .csv_escaping import unescape_formulas
 from .splitting import FIELDS, FILLED, LINE, NUMBERS, START, Rows, field_bytes, split_rows
 
 _DELIMITERS = ",;\t| "
@@ -65,14 +65,14 @@ def detect(head: Head) -> bool:
     return best is not None and best.score == 3
 
 
-def plan(head: Head, options: ReadOptions) -> list[Part]:
+def plan(head: Head, options: ReadOptions) -> list[FileRange]:
     """One part, or byte ranges of a large plain file.
 
     Only a pass through the file tells which line breaks lie in quotes, and what line a range
     starts on.
     """
     if not head.is_whole and head.text.count(b"\n") < 100:
-        head = Head.of(head.file, options, 4 * limits.LINE_BYTES)
+        head = Head.from_file(head.file, options, 4 * limits.LINE_BYTES)
     whole = _find_rows(head, options)
     find_columns(whole.layout.names, options, head.file.name)
     can_be_cut = head.file.is_plain and encoding_of(head.raw, options.encoding)[0] == "utf-8"
@@ -83,22 +83,22 @@ def plan(head: Head, options: ReadOptions) -> list[Part]:
     for _, rows, line, _ in _split_part(head.file, whole, [], options):
         if part.estimated_rows + len(rows.shapes) > base.BATCH_ROWS and part.estimated_rows:
             parts.append(replace(part, end=offset))
-            part = Part(0, offset, None, line, whole.layout)
+            part = FileRange(0, offset, None, line, whole.layout)
         part = replace(part, estimated_rows=part.estimated_rows + len(rows.shapes))
         offset += rows.bytes_used
     return [*parts, part]
 
 
-def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     columns = find_columns(part.layout.names, options, file.name)
     for text, rows, line, is_last in _split_part(file, part, columns.positions, options):
-        stretch = _Stretch(file, text, rows, line, part.layout)
+        stretch = _RowSorter(file, text, rows, line, part.layout)
         stretch.skip_remarks(options, ends_file=is_last and part.end is None)
         yield stretch.records(columns)
 
 
 def _split_part(
-    file: File, part: Part, wanted: list[int], options: ReadOptions
+    file: File, part: FileRange, wanted: list[int], options: ReadOptions
 ) -> Iterator[tuple[bytes, Rows, int, bool]]:
     """Stretches of text, their rows, their first line, and whether they end the part."""
     # The first part is read from the top, since only UTF-8 can be entered in the middle.
@@ -116,7 +116,7 @@ def _split_part(
             raise line_too_long(file, line)
 
 
-class _Stretch:
+class _RowSorter:
     """Sorts some rows into events, remarks and broken lines."""
 
     def __init__(self, file: File, text: bytes, rows: Rows, line: int, layout: Layout) -> None:
@@ -158,7 +158,7 @@ class _Stretch:
             raw = field_bytes(self.text, spans if self.is_row.all() else spans[self.is_row])
             arrays[position], is_guessed = as_strings(raw)
             if position == columns.fields.get("id") or position in columns.carried.values():
-                arrays[position] = unguarded(arrays[position])
+                arrays[position] = unescape_formulas(arrays[position])
                 if is_guessed:
                     self.notes["code_page"] = Note(1, (self.file.name, 0))
         lines = self.lines[self.is_row]
@@ -222,7 +222,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _find_rows(head: Head, options: ReadOptions) -> Part:
+def _find_rows(head: Head, options: ReadOptions) -> FileRange:
     """The layout of the table, and where its rows start."""
     lines = list(first_lines(head.text))
     for number, (line, _) in enumerate(lines, 1):
@@ -247,7 +247,7 @@ def _find_rows(head: Head, options: ReadOptions) -> Part:
         names, at = headers.with_units(names, following), at + 1
     sample = [line for line, _ in lines[at + 1 : at + 200]]
     layout = _fitted(Layout(delimiter, tuple(names), tuple(header)), sample)
-    return Part(head.estimated_rows(), lines[at][1] if at >= 0 else 0, None, at + 2, layout)
+    return FileRange(head.estimated_rows(), lines[at][1] if at >= 0 else 0, None, at + 2, layout)
 
 
 class _Header(NamedTuple):

@@ -14,7 +14,7 @@ from quaketree.catalog.parse.records import Records
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
 
-from .base import Head, Part
+from .base import FileRange, Head
 
 #: The keys under which a document keeps its list of events.
 _LISTS = ("features", "events", "earthquakes", "data", "results", "records", "items")
@@ -26,11 +26,13 @@ def detect(head: Head) -> bool:
     return re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', head.text) is not None
 
 
-def plan(head: Head, options: ReadOptions) -> list[Part]:
-    return [Part(head.estimated_rows(b'"properties"' if b'"properties"' in head.text else b"{"))]
+def plan(head: Head, options: ReadOptions) -> list[FileRange]:
+    return [
+        FileRange(head.estimated_rows(b'"properties"' if b'"properties"' in head.text else b"{"))
+    ]
 
 
-def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     events, is_first = _Document(file, options).events(), True
     while some := list(islice(events, _OBJECTS_AT_ONCE)):
         lines, values = zip(*some, strict=True)

@@ -14,7 +14,7 @@ from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.tables import TIME
 from quaketree.schemas.units import SECOND_US
 
-from .base import Head, Part
+from .base import FileRange, Head
 from .lines import Words, data_lines, mostly_match, plan_whole
 
 _WIDTH = 25
@@ -36,7 +36,7 @@ def detect(head: Head) -> bool:
     return mostly_match(head, _CALENDAR + r"\s+-?\d+\.\d+(\s+[-+\d.eNa]+){18,19}\s*$")
 
 
-def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     for lines in data_lines(file, options):
         # An id of ten digits touches the seconds.
         touching = rf"({_CALENDAR}\s+-?\d+\.\d{{3}})(\d{{10}})"

@@ -19,7 +19,7 @@ from quaketree.schemas.arrays import Ints
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
 
-from .base import Head, Part
+from .base import FileRange, Head
 from .lines import plan_whole, read_lines
 
 _FLAT = r"^\s*\{[^{\[]*(\[[^{\[\]]*\][^{\[]*)*\}$"
@@ -39,12 +39,12 @@ def detect(head: Head) -> bool:
     return is_whole[0] or (2 * sum(is_whole) > len(first) and not first[0].endswith(("{", "[")))
 
 
-def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     is_first = True
     for text, numbers, _ in read_lines(file, options):
         if (table := _flat_table(text)) is not None:
             with suppress(CatalogError):  # Keys that differ between lines need the slow way.
-                records = Records.of(file.name, table, numbers, options)
+                records = Records.from_table(file.name, table, numbers, options)
                 if "magnitude" in records:
                     is_first = False
                     text = text[:0]

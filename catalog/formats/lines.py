@@ -18,7 +18,7 @@ from quaketree.catalog.quality.statistics import Note
 from quaketree.schemas.arrays import Flags, Ints
 from quaketree.schemas.options.reading import ReadOptions
 
-from .base import Head, Part
+from .base import FileRange, Head
 
 _BLANKS = " \t\n\x00\x1a"
 #: No row starts with a word, or with a number and then a word.
@@ -37,11 +37,13 @@ class Lines:
     ) -> Records:
         """Records from the columns of the lines that fit a layout."""
         broken = {f"not a line of {layout}": self.numbers[~fits]}
-        return Records.of(self.source, columns, self.numbers[fits], options, broken, self.notes)
+        return Records.from_table(
+            self.source, columns, self.numbers[fits], options, broken, self.notes
+        )
 
 
-def plan_whole(head: Head, options: ReadOptions) -> list[Part]:
-    return [Part(head.estimated_rows())]
+def plan_whole(head: Head, options: ReadOptions) -> list[FileRange]:
+    return [FileRange(head.estimated_rows())]
 
 
 def mostly_match(head: Head, pattern: str) -> bool:

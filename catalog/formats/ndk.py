@@ -17,7 +17,7 @@ from quaketree.catalog.parse.values import read_numbers, trimmed
 from quaketree.schemas.arrays import Flags, Ints
 from quaketree.schemas.options.reading import ReadOptions
 
-from .base import Head, Part
+from .base import FileRange, Head
 from .lines import plan_whole, read_lines
 
 _HYPOCENTRE = r"^.{4} \d{4}/\d\d/\d\d "
@@ -36,7 +36,7 @@ def detect(head: Head) -> bool:
     )
 
 
-def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     text, numbers = pa.array([], pa.string()), np.empty(0, np.int64)
     for more_text, more_numbers, is_last in read_lines(file, options):
         text, numbers = pa.concat_arrays([text, more_text]), np.append(numbers, more_numbers)
@@ -74,4 +74,4 @@ def _records(
     is_stray[starts[:, None] + np.arange(5)] = False
     opens_run = is_stray & (begins | ~np.append(False, is_stray[:-1]))
     broken = {"does not start the five lines of an NDK event": numbers[opens_run]}
-    return Records.of(file.name, columns, numbers[starts], options, broken)
+    return Records.from_table(file.name, columns, numbers[starts], options, broken)

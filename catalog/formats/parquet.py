@@ -15,29 +15,29 @@ from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
 
 from . import base
-from .base import Head, Part
+from .base import FileRange, Head
 
 
 def detect(head: Head) -> bool:
     return head.raw.startswith(b"PAR1")
 
 
-def plan(head: Head, options: ReadOptions) -> list[Part]:
+def plan(head: Head, options: ReadOptions) -> list[FileRange]:
     """Runs of row groups."""
     with _opened(head.file) as parquet:
         find_columns(parquet.schema_arrow.names, options, head.file.name)
         sizes = [parquet.metadata.row_group(i).num_rows for i in range(parquet.num_row_groups)]
-    parts: list[Part] = []
+    parts: list[FileRange] = []
     start, rows, first_row = 0, 0, 1
     for group, size in enumerate(sizes):
         if rows and rows + size > 1.2 * base.BATCH_ROWS:
-            parts.append(Part(rows, start, group, first_row))
+            parts.append(FileRange(rows, start, group, first_row))
             start, rows, first_row = group, 0, first_row + rows
         rows += size
-    return [*parts, Part(rows, start, len(sizes), first_row)]
+    return [*parts, FileRange(rows, start, len(sizes), first_row)]
 
 
-def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     if not part.estimated_rows:
         return
     with _opened(file) as parquet:

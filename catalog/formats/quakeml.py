@@ -16,7 +16,7 @@ from quaketree.catalog.quality.statistics import Note
 from quaketree.schemas.errors import CatalogError, ParameterError
 from quaketree.schemas.options.reading import ReadOptions
 
-from .base import Head, Part
+from .base import FileRange, Head
 
 NAMES = (
     *("id", "time", "latitude", "longitude", "depth (m)", "magnitude"),
@@ -39,17 +39,17 @@ def detect(head: Head) -> bool:
     return is_xml and re.search(rb"<([\w.-]{1,30}:)?quakeml[\s>/]", head.text) is not None
 
 
-def plan(head: Head, options: ReadOptions) -> list[Part]:
+def plan(head: Head, options: ReadOptions) -> list[FileRange]:
     encoding = options.encoding
     if declared := re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", head.raw):
         with suppress(ParameterError):
             name = str(ReadOptions(encoding=declared[1].decode()).encoding)
             # A declaration that could be read byte by byte is not in UTF-16, whatever it says.
             encoding = encoding or (None if name.startswith(("utf", "ascii")) else name)
-    return [Part(head.estimated_rows(b"event>"), layout=encoding)]
+    return [FileRange(head.estimated_rows(b"event>"), layout=encoding)]
 
 
-def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     events = ((event.sourceline, *_row(event)) for event in _events(file, part.layout))
     while some := list(islice(events, _EVENTS_AT_ONCE)):
         lines, is_guessed, rows = zip(*some, strict=True)
@@ -69,7 +69,7 @@ def event_records(
     }
     first = (source, lines[is_guessed.index(True)]) if any(is_guessed) else None
     notes = {"no_preferred": Note(sum(is_guessed), first)}
-    return Records.of(source, columns, lines, options, notes=notes)
+    return Records.from_table(source, columns, lines, options, notes=notes)
 
 
 def _events(file: File, encoding: str | None) -> Iterator[Element]:

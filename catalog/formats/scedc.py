@@ -9,7 +9,7 @@ from quaketree.catalog.files.file import File
 from quaketree.catalog.parse.records import Records
 from quaketree.schemas.options.reading import ReadOptions
 
-from .base import Head, Part
+from .base import FileRange, Head
 from .lines import data_lines, mostly_match, plan_whole
 
 # Older files have no geographic type, the letter after the event type.
@@ -28,7 +28,7 @@ def detect(head: Head) -> bool:
     return is_only_header or mostly_match(head, _LINE)
 
 
-def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     for lines in data_lines(file, options):
         found = pc.extract_regex(lines.text, _LINE)
         fits = flags(found.is_valid())

@@ -13,7 +13,7 @@ from quaketree.methods.jit.decorators import kernel
 from quaketree.schemas.arrays import Floats
 from quaketree.schemas.options.reading import ReadOptions
 
-from .base import Head, Part
+from .base import FileRange, Head
 from .lines import Words, data_lines, mostly_match, plan_whole
 
 _LINE = (
@@ -41,7 +41,7 @@ def detect(head: Head) -> bool:
     return is_only_header or mostly_match(head, _LINE.removesuffix("$"))
 
 
-def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     for lines in data_lines(file, options):
         fits = matches(lines.text, _LINE)
         text = lines.text if fits.all() else lines.text.filter(fits)

@@ -11,7 +11,7 @@ from quaketree.catalog.arrays import floats, matches, text_buffers, whole
 from quaketree.catalog.parse.values import as_text, is_number
 from quaketree.schemas.errors import OutputError
 
-from .csv_escaping import guarded
+from .csv_escaping import escape_formulas
 
 #: Few enough that the text of a slice fits a string array many times over.
 _SLICE_ROWS = 65_536
@@ -97,7 +97,7 @@ def _csv_fields(column: pa.Array) -> pa.Array:
         return _iso_times(column)
     if is_number(column):
         return _number_text(column)
-    text = guarded(as_text(column))
+    text = escape_formulas(as_text(column))
     # Semicolons and tabs too: a spreadsheet may split there, and find a formula after them.
     needs_quotes = matches(text, r'[",;\x00-\x1f]|^[ #]| $')
     if not needs_quotes.any():

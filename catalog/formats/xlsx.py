@@ -20,7 +20,7 @@ from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
 
 from . import headers
-from .base import Head, Part
+from .base import FileRange, Head
 
 _ROWS_AT_ONCE = 20_000
 _MOST_ROWS = 2**20  # As in Excel.
@@ -35,11 +35,11 @@ def detect(head: Head) -> bool:
     return head.raw.startswith(b"PK\x03\x04") and any(sign in head.raw for sign in signs)
 
 
-def plan(head: Head, options: ReadOptions) -> list[Part]:
-    return [Part(1 + head.file.size // _PACKED_BYTES_A_ROW)]
+def plan(head: Head, options: ReadOptions) -> list[FileRange]:
+    return [FileRange(1 + head.file.size // _PACKED_BYTES_A_ROW)]
 
 
-def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     with _opened(file) as workbook:
         tables = [_table(_rows(file, sheet), options) for sheet in workbook.worksheets]
         _, header, rows = max(tables, key=lambda table: table[0], default=(0, [], iter(())))

@@ -11,7 +11,7 @@ from quaketree.catalog.parse.records import Records
 from quaketree.catalog.parse.values import read_numbers
 from quaketree.schemas.options.reading import ReadOptions
 
-from .base import Head, Part
+from .base import FileRange, Head
 from .lines import Words, data_lines, plan_whole
 
 #: The columns, with the range that tells them from those of other bare tables.
@@ -47,7 +47,7 @@ def detect(head: Head) -> bool:
     )
 
 
-def read(file: File, part: Part, options: ReadOptions) -> Iterator[Records]:
+def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     width = 0
     for lines in data_lines(file, options, _PROSE):
         separators = "[,;]" if len(lines.text) and _has_commas(lines.text[0].as_py()) else ";"

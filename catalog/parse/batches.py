@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from quaketree.catalog.quality.statistics import Tally
+from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.schemas.tables import EVENTS
 
 #: The rows of `rejected.csv`. Where a format has no lines, `line` is the number of the row.
@@ -34,7 +34,7 @@ def row_schema(carry: Sequence[str]) -> pa.Schema:
 class Batch:
     rows: pa.Table
     rejected: pa.Table
-    tally: Tally
+    statistics: ReadStatistics
 
     @classmethod
     def joined(cls, batches: Iterable["Batch"]) -> "Batch":
@@ -45,5 +45,5 @@ class Batch:
         return cls(
             pa.concat_tables(part.rows for part in parts),
             pa.concat_tables(part.rejected for part in parts),
-            Tally.total(part.tally for part in parts),
+            ReadStatistics.total(part.statistics for part in parts),
         )

@@ -30,7 +30,7 @@ class Records:
     time_unit: str | None = None
 
     @classmethod
-    def of(
+    def from_table(
         cls,
         source: str,
         table: pa.Table | Mapping[str, object],

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quaketree.catalog.arrays import flags, integers, matches, nullable
-from quaketree.catalog.quality.statistics import Note, Tally
+from quaketree.catalog.quality.statistics import Note, ReadStatistics
 from quaketree.schemas.arrays import Flags, Floats, Ints
 from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.tables import TIME
@@ -92,7 +92,7 @@ def read_rows(records: Records, style: TimeStyle, options: ReadOptions) -> Batch
         notes["stacked"] = records.note(read_numbers(records["catalog_id"]).values > 0)
     rejected = rejections.table()
     whole_file = Note(len(records), (records.source, 0))
-    tally = Tally(
+    statistics = ReadStatistics(
         files={records.source: len(records) + sum(map(len, records.broken.values()))},
         left_out=rejections.counts,
         unusable={records.source: first_rejection(rejected)} if len(rejected) else {},
@@ -103,7 +103,7 @@ def read_rows(records: Records, style: TimeStyle, options: ReadOptions) -> Batch
             if len(records) and name not in records.columns.carried
         },
     )
-    return Batch(table, rejected, tally)
+    return Batch(table, rejected, statistics)
 
 
 def first_rejection(rejected: pa.Table) -> Note:

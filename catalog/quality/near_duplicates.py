@@ -22,7 +22,7 @@ SUSPECT_SHARE = 0.05
 LATER_US = 60 * SECOND_US
 
 
-class Event(NamedTuple):
+class Origin(NamedTuple):
     time: int
     id: str
     latitude: float
@@ -31,7 +31,7 @@ class Event(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Twins:
+class NearDuplicates:
     pairs: int = 0
     #: Pairs whose ids start with different letters, as those of two agencies do.
     mixed_pairs: int = 0
@@ -40,9 +40,9 @@ class Twins:
     #: Consecutive events more than `GAP_US` and at most `LATER_US` apart.
     later_pairs: int = 0
 
-    def __add__(self, other: "Twins") -> "Twins":
+    def __add__(self, other: "NearDuplicates") -> "NearDuplicates":
         example = min(filter(None, (self.example, other.example)), default=None)
-        return Twins(
+        return NearDuplicates(
             self.pairs + other.pairs,
             self.mixed_pairs + other.mixed_pairs,
             example,
@@ -61,11 +61,11 @@ class Twins:
         ]
 
 
-def event_at(events: pa.Table, row: int) -> Event:
-    return Event(events["time"][row].value, *(events[f][row].as_py() for f in Event._fields[1:]))
+def origin_at(events: pa.Table, row: int) -> Origin:
+    return Origin(events["time"][row].value, *(events[f][row].as_py() for f in Origin._fields[1:]))
 
 
-def twins_within(events: pa.Table) -> Twins:
+def near_duplicates_within(events: pa.Table) -> NearDuplicates:
     """The twins among consecutive rows of a table in time order."""
     gaps_us = np.diff(integers(events["time"]))
     rows = np.flatnonzero(gaps_us <= GAP_US)
@@ -73,12 +73,12 @@ def twins_within(events: pa.Table) -> Twins:
     return replace(_twins(events, rows), later_pairs=later)
 
 
-def twins_across(cuts: Sequence[tuple[Event, Event]]) -> Twins:
+def near_duplicates_across(cuts: Sequence[tuple[Origin, Origin]]) -> NearDuplicates:
     """The twins among pairs of an earlier and a later event."""
     close = [event._asdict() for a, b in cuts if b.time - a.time <= GAP_US for event in (a, b)]
     later = sum(GAP_US < b.time - a.time <= LATER_US for a, b in cuts)
-    twins = _twins(pa.Table.from_pylist(close), np.arange(0, len(close), 2))
-    return replace(twins, later_pairs=later)
+    near_duplicates = _twins(pa.Table.from_pylist(close), np.arange(0, len(close), 2))
+    return replace(near_duplicates, later_pairs=later)
 
 
 def separations_km(latitude: Floats, longitude: Floats, a: Ints, b: Ints) -> Floats:
@@ -87,19 +87,19 @@ def separations_km(latitude: Floats, longitude: Floats, a: Ints, b: Ints) -> Flo
     return distances_km(next(ends), next(ends), True)
 
 
-def _twins(events: pa.Table, rows: Ints) -> Twins:
+def _twins(events: pa.Table, rows: Ints) -> NearDuplicates:
     """Which of `rows`, each close in time to the next, are like it in place and size too."""
     if not len(rows):
-        return Twins()
-    latitude, longitude, magnitude = (floats(events[name]) for name in Event._fields[2:])
+        return NearDuplicates()
+    latitude, longitude, magnitude = (floats(events[name]) for name in Origin._fields[2:])
     rows = rows[~(np.abs(magnitude[rows] - magnitude[rows + 1]) > MAGNITUDES)]
     rows = rows[separations_km(latitude, longitude, rows, rows + 1) <= DISTANCE_KM]
     if not len(rows):
-        return Twins()
+        return NearDuplicates()
     ids = [events["id"].take(each) for each in (rows, rows + 1)]
     agencies = [pc.replace_substring_regex(each, r"(?s)^([A-Za-z]{2})?.*", r"\1") for each in ids]
     is_mixed = flags(pc.not_equal(*agencies))
     first = int(is_mixed.argmax())
     time_us = int(integers(events["time"])[rows[first]])
     example = (not is_mixed[first], time_us, ids[0][first].as_py(), ids[1][first].as_py())
-    return Twins(len(rows), int(is_mixed.sum()), example)
+    return NearDuplicates(len(rows), int(is_mixed.sum()), example)

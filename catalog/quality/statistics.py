@@ -9,9 +9,9 @@ from typing import TypeVar
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
 
-from .near_duplicates import Event, Twins, twins_across
+from .near_duplicates import NearDuplicates, Origin, near_duplicates_across
 
-#: The reasons for which a row goes to `rejected.csv`, as keys of `Tally.left_out`.
+#: The reasons for which a row goes to `rejected.csv`, as keys of `ReadStatistics.left_out`.
 REJECTIONS = ("unreadable", "no_time", "no_position", "no_magnitude", "no_depth")
 #: The other keys.
 EXCLUSIONS = ("duplicate", "deleted", "not_earthquake", "outside_selection")
@@ -85,7 +85,7 @@ class Note:
 
 
 @dataclass
-class Tally:
+class ReadStatistics:
     #: Rows read, by file.
     files: dict[str, int] = field(default_factory=dict)
     #: Rows left out, by reason: `REJECTIONS` and `EXCLUSIONS`.
@@ -99,9 +99,9 @@ class Tally:
     not_carried: dict[str, Note] = field(default_factory=dict)
     #: How tables in memory write their times: for each aspect and value, a table that shows it.
     time_habits: dict[tuple[str, str | None], Note] = field(default_factory=dict)
-    twins: Twins = field(default_factory=Twins)
-    #: The first and last event of each time slab, so that twins across a cut count too.
-    slab_ends: list[tuple[Event, Event]] = field(default_factory=list)
+    near_duplicates: NearDuplicates = field(default_factory=NearDuplicates)
+    #: The first and last event of each time block, so that near-duplicates across a cut count too.
+    block_ends: list[tuple[Origin, Origin]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.left_out = {
@@ -112,18 +112,18 @@ class Tally:
         self.notes = {name: note for name, note in self.notes.items() if note.count}
 
     @classmethod
-    def total(cls, tallies: Iterable["Tally"]) -> "Tally":
+    def total(cls, all_statistics: Iterable["ReadStatistics"]) -> "ReadStatistics":
         total, files, left_out = cls(), Counter[str](), Counter[str]()
-        for tally in tallies:
-            files.update(tally.files)
-            left_out.update(tally.left_out)
-            add_notes(total.unusable, tally.unusable)
-            add_notes(total.notes, tally.notes)
-            add_notes(total.not_carried, tally.not_carried)
-            add_notes(total.time_habits, tally.time_habits)
-            total.lacking += tally.lacking
-            total.twins += tally.twins
-            total.slab_ends += tally.slab_ends
+        for statistics in all_statistics:
+            files.update(statistics.files)
+            left_out.update(statistics.left_out)
+            add_notes(total.unusable, statistics.unusable)
+            add_notes(total.notes, statistics.notes)
+            add_notes(total.not_carried, statistics.not_carried)
+            add_notes(total.time_habits, statistics.time_habits)
+            total.lacking += statistics.lacking
+            total.near_duplicates += statistics.near_duplicates
+            total.block_ends += statistics.block_ends
         return replace(total, files=dict(files), left_out=left_out)
 
     @property
@@ -157,9 +157,9 @@ class Tally:
                 warnings.append(template.format(count=f"{note.count:,}", where=where))
         for name, note in sorted(self.not_carried.items()):
             warnings.append(f"{note.where} has no column {name!r} to carry; it is left empty.")
-        cuts = [(a[1], b[0]) for a, b in pairwise(sorted(self.slab_ends))]
+        cuts = [(a[1], b[0]) for a, b in pairwise(sorted(self.block_ends))]
         events = self.rows_read - sum(self.left_out.values())
-        return warnings + (self.twins + twins_across(cuts)).warnings(events)
+        return warnings + (self.near_duplicates + near_duplicates_across(cuts)).warnings(events)
 
     def _refuse_mixed_times(self) -> None:
         for a, b in pairwise(sorted(self.time_habits)):

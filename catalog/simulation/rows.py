@@ -21,7 +21,7 @@ SIMULATED = pa.schema(
 )
 
 
-class Events(NamedTuple):
+class SimulatedEvents(NamedTuple):
     """Events whose links are either an index into these arrays or `~row` of the catalog."""
 
     #: Since the start of the catalog.
@@ -35,11 +35,11 @@ class Events(NamedTuple):
     parent: Ints
     root: Ints
 
-    def take(self, rows: Ints | Flags) -> "Events":
-        return Events._make(column[rows] for column in self)
+    def take(self, rows: Ints | Flags) -> "SimulatedEvents":
+        return SimulatedEvents._make(column[rows] for column in self)
 
 
-def as_table(events: Events, first_row: int, plan: Simulation) -> pa.Table:
+def as_table(events: SimulatedEvents, first_row: int, plan: Simulation) -> pa.Table:
     """Consecutive rows of the catalog. All their links must be of the form `~row`."""
     return pa.table(
         [

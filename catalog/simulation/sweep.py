@@ -11,7 +11,7 @@ from quaketree.schemas.options.simulate import Simulation
 
 from .families import Families, clock_span, entry_span, family_batches, founder_time_us
 from .places import Places, background_places, mainshock_place, offspring_places
-from .rows import SIMULATED, Events, as_table
+from .rows import SIMULATED, SimulatedEvents, as_table
 
 PART_ROWS = 250_000
 
@@ -53,19 +53,19 @@ def catalog_parts(plan: Simulation) -> Iterator[pa.Table]:
         pending = pending.take(staying)
 
 
-def _mainshock(plan: Simulation, random: np.random.Generator) -> Events:
+def _mainshock(plan: Simulation, random: np.random.Generator) -> SimulatedEvents:
     zero = np.zeros(1, dtype=np.int64)
     magnitude = np.array([plan.mainshock_magnitude])
-    return Events(zero, *mainshock_place(plan, random), magnitude, zero, ~zero, ~zero)
+    return SimulatedEvents(zero, *mainshock_place(plan, random), magnitude, zero, ~zero, ~zero)
 
 
 def _events(
     families: Families,
     span: float,
-    mainshock: Events | None,
+    mainshock: SimulatedEvents | None,
     plan: Simulation,
     random: np.random.Generator,
-) -> Events:
+) -> SimulatedEvents:
     """The members of the families that fall inside the catalog, with times and places."""
     time_us = founder_time_us(families.arrival, span, plan) + families.delay_us
     places = _places(families, mainshock, plan, random)
@@ -73,13 +73,16 @@ def _events(
     if mainshock is not None:
         parent, root = np.where(generation == 0, ~0, parent), np.full_like(root, ~0)
         generation = generation + 1
-    events = Events(time_us, *places, families.magnitude, generation, parent, root)
+    events = SimulatedEvents(time_us, *places, families.magnitude, generation, parent, root)
     inside = entry_span(families, plan) <= span
     return _relinked(events, np.cumsum(inside) - 1).take(inside)
 
 
 def _places(
-    families: Families, mainshock: Events | None, plan: Simulation, random: np.random.Generator
+    families: Families,
+    mainshock: SimulatedEvents | None,
+    plan: Simulation,
+    random: np.random.Generator,
 ) -> Places:
     ends = np.cumsum(np.bincount(families.generation))
     places = np.empty((3, len(families.generation)))
@@ -96,14 +99,14 @@ def _places(
     return Places(*places)
 
 
-def _joined(earlier: Events | None, later: Events) -> Events:
+def _joined(earlier: SimulatedEvents | None, later: SimulatedEvents) -> SimulatedEvents:
     if earlier is None:
         return later
     later = _relinked(later, len(earlier.time_us) + np.arange(len(later.time_us)))
-    return Events._make(map(np.concatenate, zip(earlier, later, strict=True)))
+    return SimulatedEvents._make(map(np.concatenate, zip(earlier, later, strict=True)))
 
 
-def _relinked(events: Events, new_link: Ints) -> Events:
+def _relinked(events: SimulatedEvents, new_link: Ints) -> SimulatedEvents:
     """Replace each link that is an index `i` by `new_link[i]`."""
 
     def follow(link: Ints) -> Ints:

@@ -46,7 +46,7 @@ def read_table(data: Any, options: ReadOptions, *, name: str = "table") -> Batch
     if len(records):  # The table may be one partition of many, which must all agree.
         habits = {"date order": style.date_order, "unit": style.unit, "clock": style.clock}
         habits["years"] = "two digits" if style.short_years else "four digits"
-        batch.tally.time_habits = {
+        batch.statistics.time_habits = {
             habit: Note(1, (name, 0)) for habit in habits.items() if habit[1] is not None
         }
     return batch

@@ -33,7 +33,7 @@ from quaketree.schemas.summaries import decluster
 _WEB = ("http://", "https://")
 
 #: What lies beside catalogs in a folder or an archive without being one.
-_BYSTANDER = re.compile(
+_NOT_A_CATALOG = re.compile(
     r"(^|/)([._]|~\$)|(^|/)(readme|licen[cs]e|citation|changelog|thumbs\.db|desktop\.ini)[^/]*$"
     r"|(^|[./])rejected\.csv$"
     r"|\.(md|rst|pdf|docx?|html|png|jpe?g|svg|py|ipynb|sh|toml|ya?ml|log|crc|md5|sha256)$",
@@ -85,7 +85,9 @@ def _expanded(filesystem: Any, path: str, source: str) -> list[str]:
     elif not (paths := sorted(filesystem.glob(path))):
         raise CatalogError(f"{source}: no file matches this pattern")
     else:
-        paths = [each for each in paths if not _BYSTANDER.search(PurePosixPath(each).name)] or paths
+        paths = [
+            each for each in paths if not _NOT_A_CATALOG.search(PurePosixPath(each).name)
+        ] or paths
     files = [file for each in paths for file in _under(filesystem, each)]
     if not files:
         raise CatalogError(f"{source}: this folder holds no catalog files")
@@ -99,11 +101,11 @@ def _under(filesystem: Any, path: str) -> list[str]:
     named = {PurePosixPath(entry).name: entry for entry in entries if entry != path.rstrip("/")}
     if SUMMARY in named and (events := _events_of_result(filesystem, path, named)):
         return _under(filesystem, events)
-    if isinstance(filesystem, LocalFileSystem) and (events := _events_of_copy(Path(path))):
+    if isinstance(filesystem, LocalFileSystem) and (events := _events_of_mirror(Path(path))):
         return _under(filesystem, events)
     if LATEST in named or PurePosixPath(path).name == RUNS:
         refuse_output_folder(_short(filesystem.unstrip_protocol(path)))
-    wanted = [entry for name, entry in named.items() if not _BYSTANDER.search(name)]
+    wanted = [entry for name, entry in named.items() if not _NOT_A_CATALOG.search(name)]
     return [file for entry in wanted for file in _under(filesystem, entry)]
 
 
@@ -127,7 +129,7 @@ def _events_of_result(filesystem: Any, folder: str, names: Collection[str]) -> s
     return next((f"{folder}/{table}" for table in tables if table in names), None)
 
 
-def _events_of_copy(folder: Path) -> str | None:
+def _events_of_mirror(folder: Path) -> str | None:
     """The events in a copy of a service's catalog, or in one of its snapshots."""
     for snapshot in (folder, folder / "current"):
         if (manifest := snapshot / "copy.json").is_file() and (snapshot / "events").is_dir():
@@ -195,7 +197,7 @@ def _contents(file: File) -> Iterator[File]:
     if any(entry.filename in ("[Content_Types].xml", "mimetype") for entry in entries):
         yield file  # A workbook, which is a zip archive too.
         return
-    wanted = [e for e in entries if not e.is_dir() and not _BYSTANDER.search(e.filename)]
+    wanted = [e for e in entries if not e.is_dir() and not _NOT_A_CATALOG.search(e.filename)]
     if not wanted:
         raise CatalogError(f"{file.name}: this archive holds no catalog files")
     for entry in wanted:

@@ -7,12 +7,12 @@ from itertools import chain
 
 from quaketree.catalog.files.file import File
 from quaketree.catalog.formats import FORMATS, recognise
-from quaketree.catalog.formats.base import BATCH_ROWS, Head, Part
+from quaketree.catalog.formats.base import BATCH_ROWS, FileRange, Head
 from quaketree.catalog.parse.batches import NONE_REJECTED, Batch, row_schema
 from quaketree.catalog.parse.records import Records
 from quaketree.catalog.parse.rows import read_rows
 from quaketree.catalog.parse.times import TimeStyle, stated_style, surveyed_style
-from quaketree.catalog.quality.statistics import Note, Tally
+from quaketree.catalog.quality.statistics import Note, ReadStatistics
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
 
@@ -24,7 +24,7 @@ class Piece:
     file: File
     #: None for an empty file.
     format: str | None
-    part: Part
+    part: FileRange
     options: ReadOptions
     #: Settled beforehand where the piece is only part of its file.
     style: TimeStyle | None = None
@@ -42,7 +42,7 @@ class Piece:
         no_rows = row_schema(self.options.carry).empty_table()
         if self.format is None:
             notes = {"empty_file": Note(1, (self.file.name, 0))}
-            yield Batch(no_rows, NONE_REJECTED, Tally(notes=notes))
+            yield Batch(no_rows, NONE_REJECTED, ReadStatistics(notes=notes))
             return
         waiting: list[Batch] = []
         style, count = self.style, 0
@@ -53,8 +53,8 @@ class Piece:
             if style is None and len(records):
                 style = _style([self], records)
             waiting.append(read_rows(records, style or TimeStyle(), self.options))
-            count += waiting[-1].tally.rows_read
-        yield Batch.joined(waiting or [Batch(no_rows, NONE_REJECTED, Tally())])
+            count += waiting[-1].statistics.rows_read
+        yield Batch.joined(waiting or [Batch(no_rows, NONE_REJECTED, ReadStatistics())])
 
     def records(self) -> Iterator[Records]:
         return FORMATS[str(self.format)].read(self.file, self.part, self.options)
@@ -70,9 +70,9 @@ def plan_pieces(sources: Sequence[str | os.PathLike[str]], options: ReadOptions)
 
 
 def _pieces(file: File, options: ReadOptions) -> list[Piece]:
-    head = Head.of(file, options)
+    head = Head.from_file(file, options)
     if head.is_empty:
-        return [Piece(file, None, Part(0), options)]
+        return [Piece(file, None, FileRange(0), options)]
     format = options.format or recognise(head)
     pieces = [Piece(file, format, part, options) for part in FORMATS[format].plan(head, options)]
     if len(pieces) == 1:

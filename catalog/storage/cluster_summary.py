@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from quaketree.catalog.quality.statistics import Tally
+from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.options.cluster import Request
 from quaketree.schemas.summaries.base import BlocksSummary
@@ -32,7 +32,7 @@ class Threshold(NamedTuple):
 def summarise_clusters(
     request: Request,
     inputs: list[str],
-    tally: Tally,
+    statistics: ReadStatistics,
     warnings: list[str],
     span_us: tuple[int, int] | None,
     blocks: BlocksSummary,
@@ -49,8 +49,8 @@ def summarise_clusters(
         inputs=inputs,
         parameters=dataclasses.asdict(request.parameters),
         selection=selection | {"bbox": selection["bbox"] and list(selection["bbox"])},
-        rows_read=tally.rows_read,
-        left_out=dict(sorted(tally.left_out.items())),
+        rows_read=statistics.rows_read,
+        left_out=dict(sorted(statistics.left_out.items())),
         events=sum(roles.values()),
         first_time=format_time(span_us[0]) if span_us else None,
         last_time=format_time(span_us[1]) if span_us else None,

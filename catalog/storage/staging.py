@@ -33,8 +33,8 @@ from .tables import SUMMARY, result_names
 if sys.platform != "win32":
     import fcntl
 
-_DRAFT = ".quaketree-draft-"
-_LITTER = (".DS_Store", "Thumbs.db", "lost+found")
+_HIDDEN = ".quaketree-draft-"
+_SYSTEM_FILES = (".DS_Store", "Thumbs.db", "lost+found")
 _FORMAT_VERSIONS = {
     "cluster": FORMAT_VERSION,
     "correlate": correlate.FORMAT_VERSION,
@@ -43,7 +43,7 @@ _FORMAT_VERSIONS = {
 }
 
 
-class Draft(NamedTuple):
+class StagingFolder(NamedTuple):
     #: Where the result's files are written.
     folder: str
     #: For intermediate files, which are deleted at the end.
@@ -53,9 +53,9 @@ class Draft(NamedTuple):
 
 
 @contextlib.contextmanager
-def draft_of(
+def staging_folder(
     destination: str | os.PathLike[str], kind: str, inputs: Iterable[str] = ()
-) -> Iterator[Draft]:
+) -> Iterator[StagingFolder]:
     """A draft of one command's result, which replaces `destination` if the block ends well."""
     if not os.fspath(destination):
         raise OutputError("the output folder has an empty name")
@@ -64,12 +64,12 @@ def draft_of(
     if not is_local and any(sign in path for sign in "*?[]"):
         raise OutputError(f"cannot use {destination}: *, ? and brackets in a URL are wildcards")
     _check_replaceable(files, path, kind, destination)
-    spare_inputs(inputs, [url_of(files, f"{path}/{name}") for name in names])
+    refuse_to_overwrite(inputs, [url_of(files, f"{path}/{name}") for name in names])
     swap = is_local and _can_swap(Path(path), names)
     with private_folder(os.path.dirname(path) if swap else url_of(files, path)) as home:
         for name in ("result", "scratch"):
             files.makedirs(f"{home}/{name}")
-        yield Draft(f"{home}/result", f"{home}/scratch", url_of(files, path))
+        yield StagingFolder(f"{home}/result", f"{home}/scratch", url_of(files, path))
         new = locate(f"{home}/result")[1]
         _check_replaceable(files, path, kind, destination)
         if _summary(files, new).get("events") == 0 and _summary(files, path).get("events"):
@@ -81,7 +81,7 @@ def draft_of(
                 _move_in(files, new, path, names)
 
 
-def spare_inputs(inputs: Iterable[str], outputs: Iterable[str]) -> None:
+def refuse_to_overwrite(inputs: Iterable[str], outputs: Iterable[str]) -> None:
     """Refuse to replace a file, or a folder of parts, that the job reads."""
     replaced = tuple(url_of(*locate(output)) + "/" for output in outputs)
     for url in inputs:
@@ -96,7 +96,7 @@ def spare_inputs(inputs: Iterable[str], outputs: Iterable[str]) -> None:
 def private_folder(parent: str | os.PathLike[str]) -> Iterator[str]:
     """A hidden folder that is deleted afterwards, or if this process is killed, by the next run."""
     files, parent_path = locate(parent)
-    path = f"{parent_path.rstrip('/')}/{_DRAFT}{uuid.uuid4().hex[:12]}"
+    path = f"{parent_path.rstrip('/')}/{_HIDDEN}{uuid.uuid4().hex[:12]}"
     with contextlib.ExitStack() as stack:
         try:
             files.makedirs(path)
@@ -125,7 +125,7 @@ def _claim(folder: Path, stack: contextlib.ExitStack) -> None:
         lock = stack.enter_context((folder / "locking").open("w"))
         fcntl.flock(lock, fcntl.LOCK_EX)
         (folder / "locking").rename(folder / _lock_name())
-    for other in folder.parent.glob(f"{_DRAFT}*/{_lock_name()}"):
+    for other in folder.parent.glob(f"{_HIDDEN}*/{_lock_name()}"):
         with contextlib.suppress(OSError), other.open("r+") as file:
             if other.parent != folder and not (other.parent / "previous").exists():
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -146,7 +146,7 @@ def _check_replaceable(files: Any, path: str, kind: str, shown: object) -> None:
         names = {entry.rstrip("/").rpartition("/")[2] for entry in files.ls(path, detail=False)}
     except OSError as error:
         raise OutputError(f"cannot look into {shown}: {error.strerror or error}") from None
-    if all(name.startswith((_DRAFT, *_LITTER)) for name in names):
+    if all(name.startswith((_HIDDEN, *_SYSTEM_FILES)) for name in names):
         return
     summary = _summary(files, path)
     if (found := summary.get("kind")) != kind:

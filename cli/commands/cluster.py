@@ -12,7 +12,7 @@ from quaketree.cli.flags import (
     Catalogs,
     OutputFolder,
     Quiet,
-    given,
+    non_null,
     with_flags,
 )
 from quaketree.cli.messages import counted, estimated, left_out
@@ -30,7 +30,7 @@ def cluster(
     **flags: Any,
 ) -> None:
     """Find every event's parent, cluster and role, and draw a report."""
-    request = Request.of(given(flags))
+    request = Request.from_options(non_null(flags))
     with terminal_monitor(quiet) as monitor:
         from quaketree.batch.cluster.output import cluster_to_folder
 
@@ -38,10 +38,14 @@ def cluster(
     for message in findings.summary["warnings"]:
         warn(message)
     if not quiet:
-        print(printable(_told(findings.summary, findings.largest.to_pylist(), output.rstrip("/"))))
+        print(
+            printable(
+                format_summary(findings.summary, findings.largest.to_pylist(), output.rstrip("/"))
+            )
+        )
 
 
-def _told(summary: ClusterSummary, largest: list[dict[str, Any]], folder: str) -> str:
+def format_summary(summary: ClusterSummary, largest: list[dict[str, Any]], folder: str) -> str:
     from quaketree.catalog.quality.statistics import REJECTIONS
 
     events = summary["events"]

@@ -10,7 +10,7 @@ from quaketree.cli.flags import (
     OutputFile,
     OutputFormat,
     Quiet,
-    given,
+    non_null,
     with_flags,
 )
 from quaketree.cli.messages import counted, left_out
@@ -27,7 +27,7 @@ def convert(
     **flags: Any,
 ) -> None:
     """Write the selected events, in time order, in another format."""
-    request = Request.of(given(flags))
+    request = Request.from_options(non_null(flags))
     with terminal_monitor(quiet) as monitor:
         from quaketree.batch.convert import convert_to_file
 
@@ -39,7 +39,7 @@ def convert(
     if quiet:
         return
     print(f"Wrote {counted(converted.events, 'event')} to {output}")
-    if converted.tally.left_out:
-        print(f"Left out: {left_out(converted.tally.left_out)}")
+    if converted.statistics.left_out:
+        print(f"Left out: {left_out(converted.statistics.left_out)}")
     if converted.rejected:
         print(f"Rejected: {converted.rejected}")

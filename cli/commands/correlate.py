@@ -11,7 +11,7 @@ from quaketree.cli.flags import (
     OutputFolder,
     Panel,
     Quiet,
-    given,
+    non_null,
     with_flags,
 )
 from quaketree.cli.messages import counted, left_out
@@ -61,7 +61,7 @@ def correlate(
     **flags: Any,
 ) -> None:
     """Count pairs of events by distance and time gap, fit dimensions, and draw a report."""
-    request = CorrelationRequest.of(given(flags))
+    request = CorrelationRequest.from_options(non_null(flags))
     with terminal_monitor(quiet) as monitor:
         from quaketree.batch.correlate.output import correlate_to_folder
 
@@ -69,10 +69,10 @@ def correlate(
     for message in summary["warnings"]:
         warn(message)
     if not quiet:
-        print(printable(_told(summary, output.rstrip("/"))))
+        print(printable(format_summary(summary, output.rstrip("/"))))
 
 
-def _told(summary: CorrelationSummary, folder: str) -> str:
+def format_summary(summary: CorrelationSummary, folder: str) -> str:
     from quaketree.catalog.quality.statistics import REJECTIONS
 
     verb = "Estimated" if summary["estimate"] else "Counted"

@@ -16,7 +16,7 @@ from quaketree.cli.flags import (
     OutputFormat,
     Panel,
     Quiet,
-    given,
+    non_null,
     with_flags,
 )
 from quaketree.cli.messages import counted, estimated, left_out
@@ -58,7 +58,7 @@ def decluster(
     **flags: Any,
 ) -> None:
     """Write the background events, and say how Poisson they are."""
-    asked = DeclusterRequest.of(given(flags))
+    asked = DeclusterRequest.from_options(non_null(flags))
     with terminal_monitor(quiet) as monitor:
         from quaketree.batch.decluster.output import decluster_to_file
 
@@ -70,10 +70,12 @@ def decluster(
     if as_json:
         print(json.dumps(summary, indent=2, allow_nan=False))
     elif not quiet:
-        print(printable(_told(summary, output, scores, rejected)))
+        print(printable(format_summary(summary, output, scores, rejected)))
 
 
-def _told(summary: DeclusterSummary, output: str, scores: str | None, rejected: str | None) -> str:
+def format_summary(
+    summary: DeclusterSummary, output: str, scores: str | None, rejected: str | None
+) -> str:
     share = "" if summary["background_share"] is None else f" ({summary['background_share']:.1%})"
     title = f"Kept {summary['background_events']:,} of {counted(summary['events'], 'event')}{share}"
     if stochastic := summary["stochastic"]:

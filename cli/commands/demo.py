@@ -10,7 +10,7 @@ import typer
 from quaketree.cli.flags import Quiet
 from quaketree.schemas.errors import OutputError
 
-_MARK = ".quaketree-demo"
+_MARKER_FILE = ".quaketree-demo"
 _REPORTS = ("clusters", "correlation", "timing", "diagnosis")
 
 
@@ -67,11 +67,11 @@ def _tag_live(history: Path, say: Callable[[str], None]) -> None:
     }
     with Tagger(history=history) as tagger:
         for headline, message in news.items():
-            sent = [told for told in map(_told, tagger.apply([message])) if told]
+            sent = [told for told in map(_format_message, tagger.apply([message])) if told]
             say(f"  {headline:<30}{'; '.join(sent)}")
 
 
-def _told(message: dict[str, Any]) -> str | None:
+def _format_message(message: dict[str, Any]) -> str | None:
     if message["kind"] == "retraction":
         return f"{message['id']}: retracted"
     if message["kind"] != "tag":
@@ -86,9 +86,9 @@ def _claimed(output: str) -> Path:
     folder = Path(output).expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()) and not (folder / _MARK).exists():
+        if any(folder.iterdir()) and not (folder / _MARKER_FILE).exists():
             raise OutputError(f"{folder} holds other files. Choose a new folder with -o.")
-        (folder / _MARK).touch()
+        (folder / _MARKER_FILE).touch()
     except OSError as error:
         raise OutputError(f"cannot write in {folder}: {error.strerror}") from None
     return folder

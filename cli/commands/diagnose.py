@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from quaketree.cli.flags import Flag, Panel, Quiet, given, with_flags
+from quaketree.cli.flags import Flag, Panel, Quiet, non_null, with_flags
 from quaketree.cli.messages import counted
 from quaketree.cli.progress import printable, terminal_monitor, warn
 from quaketree.schemas.options.diagnose import DiagnosisRequest
-from quaketree.schemas.summaries.diagnose import MARKS, Mark
+from quaketree.schemas.summaries.diagnose import INDICATORS, Indicator
 
 _STYLE = Panel(
     "Cluster style",
@@ -59,7 +59,7 @@ def diagnose(
     **flags: Any,
 ) -> None:
     """Compare cluster style with induced and tectonic areas, and test for catalog artifacts."""
-    request = DiagnosisRequest.of(given(flags))
+    request = DiagnosisRequest.from_options(non_null(flags))
     with terminal_monitor(quiet) as monitor:
         from quaketree.batch.diagnose.output import diagnose_to_folder
 
@@ -68,17 +68,17 @@ def diagnose(
         warn(message)
     if not quiet:
         window = request.parameters.decay_days
-        lines = [line for run in summary["runs"] for line in _told(run, window)]
+        lines = [line for run in summary["runs"] for line in _format_run(run, window)]
         lines += [*textwrap.wrap(_EVIDENCE, 80), f"Report: {output.rstrip('/')}/report.html"]
         print(printable("\n".join(lines)))
 
 
-def _told(run: Any, window_days: Sequence[float]) -> Iterator[str]:
+def _format_run(run: Any, window_days: Sequence[float]) -> Iterator[str]:
     yield (
         f"{run['name']}: {counted(run['events'], 'event')}, {run['start']:.10} to "
         f"{run['end']:.10}, log10 eta0 = {run['log10_eta0']:.2f}"
     )
-    facts = {mark.label: _with_interval(run, mark) for mark in MARKS}
+    facts = {indicator.label: _with_interval(run, indicator) for indicator in INDICATORS}
     facts["Decay window"] = "{:g} to {:g} days".format(*window_days)
     if run["b_value"] is not None:
         facts["b-value"] = (
@@ -94,10 +94,10 @@ def _told(run: Any, window_days: Sequence[float]) -> Iterator[str]:
     yield ""
 
 
-def _with_interval(run: Any, mark: Mark) -> str:
-    if (value := run[mark.key]) is None:
+def _with_interval(run: Any, indicator: Indicator) -> str:
+    if (value := run[indicator.key]) is None:
         return "too few events"
-    if (interval := run["intervals"][mark.key]) is None:
-        return format(value, mark.style)
+    if (interval := run["intervals"][indicator.key]) is None:
+        return format(value, indicator.style)
     low, high = interval
-    return f"{value:<10{mark.style}} [{low:{mark.style}}, {high:{mark.style}}]"
+    return f"{value:<10{indicator.style}} [{low:{indicator.style}}, {high:{indicator.style}}]"

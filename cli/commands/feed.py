@@ -5,14 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from quaketree.cli.flags import Flag, Panel, Quiet, given, with_flags
+from quaketree.cli.flags import Flag, Panel, Quiet, non_null, with_flags
 from quaketree.cli.kafka_flags import (
     DEFAULT_TOPIC_PREFIX,
     Bootstrap,
     KafkaConfig,
     Stdout,
     TopicPrefix,
-    open_outlet,
+    open_sink,
 )
 from quaketree.cli.progress import LineMonitor
 from quaketree.schemas.errors import ParameterError
@@ -58,11 +58,11 @@ def feed(
     """Send an agency's events, revisions and deletions to the tagger as they happen."""
     from quaketree.catalog.agencies.http import WebClient, shown
     from quaketree.stream.feeds import emsc, usgs
-    from quaketree.stream.feeds.checkpoint import open_ledger
+    from quaketree.stream.feeds.checkpoint import open_checkpoint
     from quaketree.stream.feeds.relay import Relay, now_us
-    from quaketree.stream.feeds.sources import Source
+    from quaketree.stream.feeds.sources import FeedSource
 
-    source = Source.of(agency, **given(flags))
+    source = FeedSource.from_options(agency, **non_null(flags))
     start_us = _past_time(start, "start", now_us())
     updated_after_us = _past_time(updated_after, "updated_after", now_us())
     monitor = LineMonitor(quiet)
@@ -72,16 +72,16 @@ def feed(
         monitor.warn("With no FDSN service, the feed will miss some revisions and deletions.")
     with (
         contextlib.nullcontext() if once else contextlib.suppress(KeyboardInterrupt),
-        open_ledger(state, source.agency) as ledger,
+        open_checkpoint(state, source.agency) as checkpoint,
         contextlib.closing(
-            open_outlet(stdout, bootstrap, kafka_config, topic_prefix, monitor)
-        ) as outlet,
+            open_sink(stdout, bootstrap, kafka_config, topic_prefix, monitor)
+        ) as sink,
         WebClient(monitor) as web,
     ):
-        relay = Relay(ledger, outlet, monitor, start_us, updated_after_us)
+        relay = Relay(checkpoint, sink, monitor, start_us, updated_after_us)
         monitor.note(
             f"Sending the events since {format_time(relay.plan.start_us):.19}Z "
-            f"from {shown(source.url)} to {outlet.name}"
+            f"from {shown(source.url)} to {sink.name}"
         )
         follow = emsc.follow if source.agency == "emsc" else usgs.follow
         follow(source, web, relay, monitor, once)

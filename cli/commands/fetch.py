@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from quaketree.cli.flags import SELECTION, OutputFile, OutputFormat, Quiet, given, with_flags
+from quaketree.cli.flags import SELECTION, OutputFile, OutputFormat, Quiet, non_null, with_flags
 from quaketree.cli.messages import counted, left_out
 from quaketree.cli.progress import terminal_monitor, warn
 from quaketree.schemas.options.selection import Selection
@@ -32,12 +32,12 @@ def fetch(
     **flags: Any,
 ) -> None:
     """Download a catalog from an FDSN event service. Run it again to resume."""
-    selection = Selection(**given(flags))
+    selection = Selection(**non_null(flags))
     with terminal_monitor(quiet) as monitor:
         from quaketree.catalog.agencies.fdsn.fetch import fetch_to_file
-        from quaketree.catalog.agencies.fdsn.services import Service
+        from quaketree.catalog.agencies.fdsn.services import FdsnService
 
-        source = Service.of(service, url)
+        source = FdsnService.from_name(service, url)
         fetched = fetch_to_file(source, selection, output, output_format, request_spacing, monitor)
     for message in fetched.warnings:
         warn(message)

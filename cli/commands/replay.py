@@ -6,14 +6,14 @@ from typing import Annotated, Any
 
 import typer
 
-from quaketree.cli.flags import READING, SELECTION, Catalogs, Quiet, given, with_flags
+from quaketree.cli.flags import READING, SELECTION, Catalogs, Quiet, non_null, with_flags
 from quaketree.cli.kafka_flags import (
     DEFAULT_TOPIC_PREFIX,
     Bootstrap,
     KafkaConfig,
     Stdout,
     TopicPrefix,
-    open_outlet,
+    open_sink,
 )
 from quaketree.cli.messages import counted
 from quaketree.cli.progress import LineMonitor, progress_bar
@@ -43,23 +43,23 @@ def replay(
     **flags: Any,
 ) -> None:
     """Send a catalog's events to the tagger, in time order."""
-    Request.of(given(flags))  # a slip in a flag is named before Kafka is touched
+    Request.from_options(non_null(flags))  # a slip in a flag is named before Kafka is touched
     from quaketree.batch.cluster.api import read_catalog
     from quaketree.stream.feeds import replay as replays
 
-    pace = replays.Pace.of(speed, rate)
+    pace = replays.Pace.from_options(speed, rate)
     monitor = LineMonitor(quiet)
-    outlet = open_outlet(stdout, bootstrap, kafka_config, topic_prefix, monitor)
-    with contextlib.closing(outlet):
+    sink = open_sink(stdout, bootstrap, kafka_config, topic_prefix, monitor)
+    with contextlib.closing(sink):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", QuaketreeWarning)
-            events = read_catalog(catalogs, **given(flags))
+            events = read_catalog(catalogs, **non_null(flags))
         for warning in caught:
             monitor.warn(str(warning.message))
         if not len(events):
             monitor.warn("No events were selected.")
         # A bar would be torn by lines that reach the same terminal, from here or from the tagger.
         with progress_bar("Replaying", total=len(events), quiet=quiet or stdout) as advance:
-            for count in replays.replay(events, outlet, pace):
+            for count in replays.replay(events, sink, pace):
                 advance(count)
-    monitor.note(f"Sent {counted(len(events), 'event')} to {outlet.name}")
+    monitor.note(f"Sent {counted(len(events), 'event')} to {sink.name}")

@@ -13,7 +13,7 @@ from quaketree.schemas.options.reprocess import Configuration
 from quaketree.schemas.summaries.reprocess import ChangesSummary, Difference
 
 if TYPE_CHECKING:
-    from quaketree.batch.reprocess.job import Night
+    from quaketree.batch.reprocess.job import RunResult
 
 _Summary = Mapping[str, Any]
 
@@ -47,9 +47,9 @@ def reprocess(
         with terminal_monitor(quiet) as monitor:
             from quaketree.batch.reprocess.job import reprocess_once
 
-            night = reprocess_once(configuration, monitor)
-        title = f"Run {night.run.folder.name} took {_lasting(time.monotonic() - start)}"
-        facts = _account(configuration, night)
+            result = reprocess_once(configuration, monitor)
+        title = f"Run {result.run.folder.name} took {_lasting(time.monotonic() - start)}"
+        facts = _outcome(configuration, result)
     if not quiet:
         lines = (f"{name + ':':<11}{fact}" for name, fact in facts.items())
         print(printable("\n".join([title, *lines])))
@@ -67,11 +67,11 @@ def _plan(configuration: Configuration) -> dict[str, str]:
     }
 
 
-def _account(configuration: Configuration, night: "Night") -> dict[str, str]:
-    summary, facts = night.run.summary, {}
+def _outcome(configuration: Configuration, result: "RunResult") -> dict[str, str]:
+    summary, facts = result.run.summary, {}
     if copy := summary["copy"]:
         facts["Catalog"] = f"{counted(copy['events'], 'event')} as of {copy['as_of']:.19}Z"
-    facts |= {name.title(): _HEADLINES[name](result) for name, result in night.results.items()}
+    facts |= {name.title(): _HEADLINES[name](each) for name, each in result.results.items()}
     if changes := summary["changes"]:
         facts["Changes"] = _about_changes(changes)
         if changes["differences"]:
@@ -82,8 +82,8 @@ def _account(configuration: Configuration, night: "Night") -> dict[str, str]:
         facts["Changes"] = "no earlier run to compare with"
     else:
         facts["Changes"] = "not known, as the run before is damaged"
-    if night.pruned:
-        facts["Pruned"] = ", ".join(night.pruned)
+    if result.pruned:
+        facts["Pruned"] = ", ".join(result.pruned)
     facts["Latest"] = str(configuration.output / "latest")
     return facts
 
@@ -125,21 +125,24 @@ def _about_decluster(summary: _Summary) -> str:
 
 
 def _about_timing(summary: _Summary) -> str:
-    mean, dimension = _figure(summary["h"]["mean"]), _figure(summary["boxes"]["dimension"])
+    mean, dimension = (
+        _format_value(summary["h"]["mean"]),
+        _format_value(summary["boxes"]["dimension"]),
+    )
     return f"mean h {mean}, box dimension {dimension}"
 
 
 def _about_correlate(summary: _Summary) -> str:
     in_space, in_time = ((summary[fit] or {}).get("exponent") for fit in ("space_fit", "time_fit"))
-    return f"dimension {_figure(in_space)} in space, {_figure(in_time)} in time"
+    return f"dimension {_format_value(in_space)} in space, {_format_value(in_time)} in time"
 
 
 def _about_diagnose(summary: _Summary) -> str:
-    shares = ", ".join(_figure(run["background_share"]) for run in summary["runs"])
+    shares = ", ".join(_format_value(run["background_share"]) for run in summary["runs"])
     return f"background share {shares}"
 
 
-def _figure(value: float | None) -> str:
+def _format_value(value: float | None) -> str:
     return "undefined" if value is None else f"{value:.3f}"
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from quaketree.cli.flags import METHOD, SELECTION, Flag, Panel, Quiet, given, with_flags
+from quaketree.cli.flags import METHOD, SELECTION, Flag, Panel, Quiet, non_null, with_flags
 from quaketree.cli.kafka_flags import DEFAULT_TOPIC_PREFIX, Bootstrap, KafkaConfig, TopicPrefix
 from quaketree.cli.messages import counted
 from quaketree.cli.progress import LineMonitor
@@ -25,7 +25,7 @@ from quaketree.schemas.options.stream import (
 )
 
 if TYPE_CHECKING:
-    from quaketree.stream.status.counters import Pulse
+    from quaketree.stream.status.counters import Counters
 
 _METHOD = Panel(
     METHOD.title,
@@ -107,32 +107,34 @@ def stream(
     with contextlib.ExitStack() as stack:
         if input is None:
             from quaketree.stream.kafka.broker import BrokerSettings, Topics
-            from quaketree.stream.kafka.service import Service
+            from quaketree.stream.kafka.service import KafkaService
 
             broker, topics = BrokerSettings.load(bootstrap, kafka_config), Topics(topic_prefix)
         else:
             source = stack.enter_context(_opened(input))
         from quaketree.stream.json_lines import tag_lines
-        from quaketree.stream.processor import Tagging
-        from quaketree.stream.status.counters import Pulse
+        from quaketree.stream.processor import Processor
+        from quaketree.stream.status.counters import Counters
 
         # A signal while a history loads ends the load, which leaves nothing behind.
-        tagging = Tagging(state, history, given(flags), max_future, monitor)
-        stack.callback(tagging.close)
-        stop, pulse = stack.enter_context(stop_on_signal()), Pulse()
+        processor = Processor(state, history, non_null(flags), max_future, monitor)
+        stack.callback(processor.close)
+        stop, counters = stack.enter_context(stop_on_signal()), Counters()
         if http is not None:
-            stack.enter_context(_status_server(state, pulse, http, http_host, monitor))
+            stack.enter_context(_status_server(state, counters, http, http_host, monitor))
         if input is None:
             group = group or f"{topic_prefix}.tagger"
-            service = Service(tagging, broker, topics, group, batch_size, pulse, monitor, stop)
+            service = KafkaService(
+                processor, broker, topics, group, batch_size, counters, monitor, stop
+            )
             # A batch's objects die with it, so collecting after every 700 of them finds nothing.
             gc.set_threshold(20_000)
             service.run(reset_offsets=reset_offsets)
         else:
             sink = sys.stdout.buffer
-            tag_lines(tagging, source, sink, batch_size=batch_size, pulse=pulse, stop=stop)
-        monitor.note(_told(pulse, tagging.counts["events"]))
-        if rejected := pulse.sent["rejected"]:
+            tag_lines(processor, source, sink, batch_size=batch_size, counters=counters, stop=stop)
+        monitor.note(_format_counts(counters, processor.counts["events"]))
+        if rejected := counters.sent["rejected"]:
             monitor.warn(f"{counted(rejected, 'message')} could not be used; see kind rejected.")
 
 
@@ -145,23 +147,23 @@ def _opened(name: str) -> FileIO:
 
 @contextlib.contextmanager
 def _status_server(
-    state: str, pulse: "Pulse", port: int, host: str, monitor: Monitor
+    state: str, counters: "Counters", port: int, host: str, monitor: Monitor
 ) -> Iterator[None]:
     from quaketree.stream.state.database import State
     from quaketree.stream.status.server import serve
-    from quaketree.stream.status.state_view import Watch
+    from quaketree.stream.status.state_view import StateView
 
     with (
         contextlib.closing(State.open(state, is_writer=False)) as reader,
-        serve(Watch(reader, pulse), port, host) as address,
+        serve(StateView(reader, counters), port, host) as address,
     ):
         monitor.note(f"Status at {address}")
         yield
 
 
-def _told(pulse: "Pulse", events: int) -> str:
-    sent = ", ".join(f"{count:,} {kind}" for kind, count in pulse.sent.items()) or "none"
+def _format_counts(counters: "Counters", events: int) -> str:
+    sent = ", ".join(f"{count:,} {kind}" for kind, count in counters.sent.items()) or "none"
     return (
-        f"Read {counted(pulse.received, 'message')} and sent {sent}. "
+        f"Read {counted(counters.received, 'message')} and sent {sent}. "
         f"The state holds {counted(events, 'tagged event')}."
     )

@@ -13,7 +13,7 @@ from quaketree.cli.flags import (
     OutputFolder,
     Panel,
     Quiet,
-    given,
+    non_null,
     with_flags,
 )
 from quaketree.cli.messages import counted, left_out
@@ -52,7 +52,7 @@ def timing(
 
     Given a result of `quaketree cluster`, it also tests each large cluster.
     """
-    request, parameters = timing_request(given(flags))
+    request, parameters = timing_request(non_null(flags))
     with terminal_monitor(quiet) as monitor:
         from quaketree.batch.timing.output import timing_to_folder
 
@@ -60,10 +60,10 @@ def timing(
     for message in summary["warnings"]:
         warn(message)
     if not quiet:
-        print(printable(_told(summary, output.rstrip("/"))))
+        print(printable(format_summary(summary, output.rstrip("/"))))
 
 
-def _told(summary: TimingSummary, folder: str) -> str:
+def format_summary(summary: TimingSummary, folder: str) -> str:
     from quaketree.catalog.quality.statistics import REJECTIONS
 
     events = summary["events"]

@@ -15,14 +15,14 @@ from quaketree.methods.search.kdtree import ROOT, Tree, build_tree
 from quaketree.schemas.arrays import Floats, Ints
 
 from .grid import Grid, Points
-from .sweep import LEAF_SIZE, Columns, Leaves, count_bins, edge_table
+from .sweep import LEAF_SIZE, Coordinates, Leaves, count_bins, edge_table
 
 #: A piece is small enough to stay in the processor's cache, and large enough to hide Python's cost.
 _PIECE_REFERENCES, _PIECE_PARTNERS = 4096, 16_384
 _PIECES_TIMED = 12
 
 
-class Reach(NamedTuple):
+class ReferenceBounds(NamedTuple):
     """The extent of some references, which tells where their partners can be."""
 
     box: Floats  # least x, y, z, then greatest x, y, z
@@ -30,7 +30,7 @@ class Reach(NamedTuple):
     last_time_us: int
 
     @classmethod
-    def of(cls, references: Points) -> Self:
+    def from_points(cls, references: Points) -> Self:
         """There must be at least one."""
         axes = references.position_km.T
         box = np.array([axis.min() for axis in axes] + [axis.max() for axis in axes])
@@ -81,7 +81,7 @@ def _empty_bins(grid: Grid, groups: int) -> Ints:
 
 def _pieces(
     references: Points, partners: Points, grid: Grid, group: Ints | None
-) -> Iterator[tuple[Leaves, Columns]]:
+) -> Iterator[tuple[Leaves, Coordinates]]:
     if not len(partners.number):
         return
     group = np.zeros(len(references.number), np.int64) if group is None else group
@@ -140,7 +140,7 @@ def _leaves(tree: Tree, node: int, references: Points, group: Ints) -> Leaves:
     return Leaves(_columns(references.take(rows)), group[rows], start)
 
 
-def _columns(points: Points) -> Columns:
+def _columns(points: Points) -> Coordinates:
     # Copies are contiguous and writable, so the kernel is compiled for one signature alone.
     x, y, z = points.position_km.T.copy()
-    return Columns(points.number.copy(), points.time_us.copy(), x, y, z)
+    return Coordinates(points.number.copy(), points.time_us.copy(), x, y, z)

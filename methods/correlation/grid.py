@@ -38,7 +38,7 @@ class Grid(NamedTuple):
     gap_us: Ints
 
     @classmethod
-    def of(
+    def from_edges(
         cls, r_km: ArrayLike, tau_days: ArrayLike, r0_km: float, t0_us: int, great_circle: bool
     ) -> Self:
         """The given edges, and after them the limits, at which the marginals are counted."""

@@ -75,7 +75,7 @@ def correlation_dimension(
     """The power law of C(r) for an (n, 3) array of positions, whose exponent is their dimension."""
     count, r_km = len(position_km), default_r_edges()
     points = Points(np.arange(count), np.zeros(count, np.int64), position_km)
-    pairs = count_pairs(points, points, Grid.of(r_km, [], math.inf, 0, great_circle))
+    pairs = count_pairs(points, points, Grid.from_edges(r_km, [], math.inf, 0, great_circle))
     possible = count * (count - 1) // 2
     whole = Integral(
         r_km, np.empty(0), pairs, np.array([count]), np.array([possible]), count, possible

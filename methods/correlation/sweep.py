@@ -40,7 +40,7 @@ Singles = NDArray[np.float32]
 EdgeTable = NDArray[np.uint16]
 
 
-class Columns(NamedTuple):
+class Coordinates(NamedTuple):
     """Events with each coordinate in an array of its own, as vector instructions want them."""
 
     number: Ints
@@ -53,7 +53,7 @@ class Columns(NamedTuple):
 class Leaves(NamedTuple):
     """References, leaf by leaf, and in canonical order within each."""
 
-    events: Columns
+    events: Coordinates
     group: Ints
     start: Ints  # of each leaf, and last, the count of all references
 
@@ -100,7 +100,9 @@ def edge_table(grid: Grid) -> EdgeTable:
     return np.searchsorted(grid.squared_chord_km2, least_km * least_km).astype(np.uint16)
 
 
-def count_bins(leaves: Leaves, partners: Columns, grid: Grid, table: EdgeTable, bins: Ints) -> None:
+def count_bins(
+    leaves: Leaves, partners: Coordinates, grid: Grid, table: EdgeTable, bins: Ints
+) -> None:
     """Add the pairs to `bins[group, τ bin, r bin]`. The last r bin, beyond r₀, means nothing."""
     places, (edges, gaps) = len(partners.number) + 1, grid.shape
     scratch = _Scratch._make(
@@ -119,7 +121,12 @@ def count_bins(leaves: Leaves, partners: Columns, grid: Grid, table: EdgeTable, 
 
 @kernel
 def _count_bins(
-    leaves: Leaves, partners: Columns, grid: Grid, table: EdgeTable, scratch: _Scratch, bins: Ints
+    leaves: Leaves,
+    partners: Coordinates,
+    grid: Grid,
+    table: EdgeTable,
+    scratch: _Scratch,
+    bins: Ints,
 ) -> None:
     for k in range(len(leaves.start) - 1):
         leaf = _ball(leaves.events, leaves.start[k], leaves.start[k + 1])
@@ -130,7 +137,7 @@ def _count_bins(
 
 
 @inline
-def _point(events: Columns, row: int) -> Point:
+def _point(events: Coordinates, row: int) -> Point:
     return events.x[Index(row)], events.y[Index(row)], events.z[Index(row)]
 
 
@@ -141,7 +148,7 @@ def _bits(value: float | np.float32) -> np.uint32:
 
 
 @inline
-def _ball(references: Columns, first: int, last: int) -> _Leaf:
+def _ball(references: Coordinates, first: int, last: int) -> _Leaf:
     low = high = _point(references, first)
     for row in range(first, last):
         x, y, z = _point(references, row)
@@ -156,7 +163,7 @@ def _ball(references: Columns, first: int, last: int) -> _Leaf:
 
 @inline
 def _find_nearby(
-    leaf: _Leaf, partners: Columns, edges: int, table: EdgeTable, scratch: _Scratch
+    leaf: _Leaf, partners: Coordinates, edges: int, table: EdgeTable, scratch: _Scratch
 ) -> int:
     """Give a place in the sweep to each partner that may be within r₀. Returns how many."""
     first_edge, last_edge = scratch.first_edge, scratch.last_edge
@@ -185,9 +192,9 @@ def _find_nearby(
 
 @inline
 def _plan(
-    references: Columns,
+    references: Coordinates,
     leaf: _Leaf,
-    partners: Columns,
+    partners: Coordinates,
     places: int,
     gap_us: Ints,
     scratch: _Scratch,
@@ -240,13 +247,13 @@ def _first_above(values: Ints, rows: Indices, low: int, high: int, limit: int) -
 
 
 @inline
-def _from_centre(events: Columns, row: int, leaf: _Leaf) -> tuple[np.float32, ...]:
+def _from_centre(events: Coordinates, row: int, leaf: _Leaf) -> tuple[np.float32, ...]:
     (x, y, z), (x0, y0, z0) = _point(events, row), leaf.centre
     return np.float32(x - x0), np.float32(y - y0), np.float32(z - z0)
 
 
 @inline
-def _prepare(references: Columns, leaf: _Leaf, grid: Grid, scratch: _Scratch) -> None:
+def _prepare(references: Coordinates, leaf: _Leaf, grid: Grid, scratch: _Scratch) -> None:
     for lane in range(leaf.last - leaf.first):
         position = _from_centre(references, leaf.first + lane, leaf)
         scratch.x[lane], scratch.y[lane], scratch.z[lane] = position
@@ -266,7 +273,7 @@ def _prepare(references: Columns, leaf: _Leaf, grid: Grid, scratch: _Scratch) ->
 def _sweep(
     leaves: Leaves,
     leaf: _Leaf,
-    partners: Columns,
+    partners: Coordinates,
     places: int,
     grid: Grid,
     scratch: _Scratch,
@@ -329,11 +336,11 @@ def _read_totals(
 
 @inline
 def _compare(
-    references: Columns,
+    references: Coordinates,
     leaf: _Leaf,
     finished: int,
     started: int,
-    partners: Columns,
+    partners: Coordinates,
     place: int,
     grid: Grid,
     scratch: _Scratch,

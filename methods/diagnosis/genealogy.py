@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quaketree.methods.forest import Stretches, descend, join, roles
+from quaketree.methods.forest import ClusterTotals, descend, join, roles
 from quaketree.methods.search.parents import NO_PARENT
 from quaketree.schemas.arrays import Flags, Floats, Ints
 from quaketree.schemas.units import DAY_US
@@ -28,7 +28,7 @@ class Genealogy(NamedTuple):
     mainshock_delay_days: Floats
 
     @classmethod
-    def of(
+    def from_links(
         cls, time_us: Ints, magnitude: Floats, parent: Ints, distance_km: Floats, strong: Flags
     ) -> "Genealogy":
         count = len(time_us)
@@ -36,7 +36,7 @@ class Genealogy(NamedTuple):
         descend(np.where(strong, parent, NO_PARENT), root, generation)
         cluster = (np.cumsum(~strong) - 1)[root]
         has_offspring = np.bincount(parent[strong], minlength=count) > 0
-        events = Stretches.of_events(time_us, magnitude, generation, has_offspring)
+        events = ClusterTotals.from_events(time_us, magnitude, generation, has_offspring)
         clusters, mainshocks = join(events, cluster, int(np.count_nonzero(~strong)))
         size, mainshock = clusters.size[cluster], mainshocks[cluster]
         orphan = parent == NO_PARENT

@@ -55,7 +55,7 @@ def after_mainshocks(
     magnitudes, decades = events.magnitude[chosen], np.floor(np.log10(delay_days))
     rows = []
     for decade in np.unique(decades).tolist():
-        histogram = MagnitudeHistogram.of(magnitudes[decades == decade])
+        histogram = MagnitudeHistogram.from_values(magnitudes[decades == decade])
         apparent = fitted_b(histogram, complete_from, width)
         corrected = stable_b(histogram, complete_from, width)
         rows.append(

@@ -31,7 +31,7 @@ def within_rupture(events: Genealogy) -> Flags:
     return events.parent_distance_km <= rupture_length_km(events.parent_magnitude)
 
 
-def five_marks(
+def five_indicators(
     events: Genealogy, years: float, decay_window_days: tuple[float, float], bootstrap: Bootstrap
 ) -> dict[str, Estimate]:
     """The figures of all five, by their names in a summary. Rates are None over no time."""

@@ -32,7 +32,9 @@ def reclustered(events: Events, metric: Metric, log10_eta0: float, threads: int)
     """Clusters at a threshold that is held fixed, so that only the locations make a difference."""
     links = nearest_earlier(events, metric, threads=threads)
     strong = links.log10_eta <= log10_eta0
-    return Genealogy.of(events.time_us, events.magnitude, links.parent, links.distance_km, strong)
+    return Genealogy.from_links(
+        events.time_us, events.magnitude, links.parent, links.distance_km, strong
+    )
 
 
 def artifacts(events: Genealogy, years: float) -> Artifacts:

@@ -13,10 +13,19 @@ import numpy as np
 from quaketree.methods.proximity import Events, Metric
 from quaketree.schemas.arrays import Flags, Ints
 
-from .segments import ENTRY, Entries, Nearest, Run, build_run, offer_parents, rewrite, unsettle
+from .segments import (
+    ENTRY,
+    Entries,
+    Nearest,
+    Segment,
+    build_segment,
+    find_affected,
+    offer_parents,
+    rewrite,
+)
 
 #: Larger runs would be searched a little faster, but building one would hold up the stream.
-LARGEST_RUN = 1 << 17
+LARGEST_SEGMENT = 1 << 17
 
 
 def entries_of(numbers: Ints, events: Events) -> Entries:
@@ -30,11 +39,11 @@ def entries_of(numbers: Ints, events: Events) -> Entries:
 
 @dataclass(slots=True)
 class _Level:
-    run: Run
+    segment: Segment
     present: int
 
     def remaining(self) -> Entries:
-        entries = self.run.entries.take(self.run.slot)
+        entries = self.segment.entries.take(self.segment.slot)
         return entries if self.present == len(entries) else entries[~np.isnan(entries["log10_eta"])]
 
 
@@ -49,20 +58,24 @@ class LiveIndex:
         return sum(level.present for level in self._levels)
 
     def add(self, entries: Entries) -> None:
-        for start in range(0, len(entries), LARGEST_RUN):
-            parts = [entries[start : start + LARGEST_RUN]]
+        for start in range(0, len(entries), LARGEST_SEGMENT):
+            parts = [entries[start : start + LARGEST_SEGMENT]]
             count = len(parts[0])
-            while self._levels and self._levels[-1].present <= min(2 * count, LARGEST_RUN - count):
+            while self._levels and self._levels[-1].present <= min(
+                2 * count, LARGEST_SEGMENT - count
+            ):
                 count += self._levels[-1].present
                 parts.insert(0, self._levels.pop().remaining())
-            self._levels.append(_Level(build_run(np.concatenate(parts, dtype=ENTRY)), count))
+            self._levels.append(_Level(build_segment(np.concatenate(parts, dtype=ENTRY)), count))
 
     def remove(self, entries: Entries) -> None:
         removed = entries.copy()
         removed["log10_eta"] = np.nan
         for level in self._levels:
-            level.present -= rewrite(level.run, removed)
-        for level in [each for each in self._levels if 2 * each.present < len(each.run.entries)]:
+            level.present -= rewrite(level.segment, removed)
+        for level in [
+            each for each in self._levels if 2 * each.present < len(each.segment.entries)
+        ]:
             self._replace(level, level.remaining())
 
     def keep_only(self, is_wanted: Callable[[Ints], Flags]) -> None:
@@ -72,31 +85,33 @@ class LiveIndex:
             if not (wanted := is_wanted(entries["time_us"])).all():
                 self._replace(level, entries[wanted])
 
-    def unsettled_by(self, newcomers: Entries) -> list[int]:
+    def affected_by(self, newcomers: Entries) -> list[int]:
         """The events whose parent one of these may be. They must be given to `link` next."""
         first_us = newcomers["time_us"].min(initial=np.iinfo(np.int64).max)
         return [
             number
             for level in self._levels
-            if level.run.time_us[-1] > first_us
-            for number in unsettle(level.run, newcomers, self._metric)
+            if level.segment.time_us[-1] > first_us
+            for number in find_affected(level.segment, newcomers, self._metric)
         ]
 
     def link(self, children: Entries) -> Nearest:
         """Find the parents of some of the events in the index."""
         best = Nearest.none(len(children))
         # Latest first, since a good link found early closes most of the other runs.
-        runs = sorted((level.run for level in self._levels), key=lambda run: -run.time_us[-1])
-        for run in runs:
-            offer_parents(run, children, best, self._metric)
+        segments = sorted(
+            (level.segment for level in self._levels), key=lambda segment: -segment.time_us[-1]
+        )
+        for segment in segments:
+            offer_parents(segment, children, best, self._metric)
         linked = children.copy()
         linked["log10_eta"] = best.log10_eta
-        for run in runs:
-            rewrite(run, linked)
+        for segment in segments:
+            rewrite(segment, linked)
         return best
 
     def _replace(self, level: _Level, entries: Entries) -> None:
         level.present = len(entries)
         if level.present:
-            level.run = build_run(entries)
+            level.segment = build_segment(entries)
         self._levels = [each for each in self._levels if each.present]

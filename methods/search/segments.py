@@ -36,7 +36,7 @@ _NEIGHBOURS = 256
 _LOG2_10, _LOG2_YEAR = math.log2(10), math.log2(YEAR_US)
 
 
-class Run(NamedTuple):
+class Segment(NamedTuple):
     tree: Tree
     #: In `tree.order`, so that a leaf is read in one sweep.
     entries: Entries
@@ -68,36 +68,36 @@ class Nearest(NamedTuple):
         )
 
 
-def build_run(entries: Entries) -> Run:
+def build_segment(entries: Entries) -> Segment:
     """Index one or more entries, given in any order."""
     entries = entries.take(np.argsort(entries["time_us"], kind="stable"))
     tree = build_tree(np.column_stack([entries["x"], entries["y"], entries["z"]]))
-    run = Run(
+    segment = Segment(
         tree,
         entries.take(tree.order),
         entries["time_us"].copy(),
         np.empty(len(entries), np.uint32),
         np.empty(len(tree.box), _SPAN),
     )
-    _fill_slots_and_spans(run)
-    return run
+    _fill_slots_and_spans(segment)
+    return segment
 
 
 @kernel
-def _fill_slots_and_spans(run: Run) -> None:
-    tree = run.tree
+def _fill_slots_and_spans(segment: Segment) -> None:
+    tree = segment.tree
     for slot, row in enumerate(tree.order):
-        run.slot[row] = slot
-    for span in run.spans:
-        span["first_us"], span["last_us"] = run.time_us[-1], run.time_us[0]
+        segment.slot[row] = slot
+    for span in segment.spans:
+        span["first_us"], span["last_us"] = segment.time_us[-1], segment.time_us[0]
         span["magnitude"] = span["log10_eta"] = -np.inf
     # Children come after their parents, so each node is complete before it is passed up.
-    for node in range(len(run.spans) - 1, 0, -1):
-        span = run.spans[node]
+    for node in range(len(segment.spans) - 1, 0, -1):
+        span = segment.spans[node]
         if not tree.child[node]:
-            for entry in run.entries[tree.start[node] : tree.stop[node]]:
+            for entry in segment.entries[tree.start[node] : tree.stop[node]]:
                 _widen(span, entry["time_us"], entry["time_us"], entry)
-        _widen(run.spans[tree.parent[node]], span["first_us"], span["last_us"], span)
+        _widen(segment.spans[tree.parent[node]], span["first_us"], span["last_us"], span)
 
 
 @inline
@@ -165,30 +165,32 @@ def _offer(parent: Any, child: Any, best: Nearest, k: int, metric: Metric) -> No
 
 
 @inline
-def _parents_bound(run: Run, node: Node, child: Any, until_us: int, metric: Metric) -> float:
-    span = run.spans[node]
+def _parents_bound(
+    segment: Segment, node: Node, child: Any, until_us: int, metric: Metric
+) -> float:
+    span = segment.spans[node]
     if span["first_us"] > until_us:
         return math.nan
     delay_us = child["time_us"] - min(span["last_us"], until_us)
-    squared_km = squared_gap(run.tree.box, node, _place(child))
+    squared_km = squared_gap(segment.tree.box, node, _place(child))
     return _bound(delay_us, squared_km, span["magnitude"], metric)
 
 
 @kernel
-def offer_parents(run: Run, children: Entries, best: Nearest, metric: Metric) -> None:
+def offer_parents(segment: Segment, children: Entries, best: Nearest, metric: Metric) -> None:
     """Improve the links of `children` with the events of a run."""
-    tree = run.tree
+    tree = segment.tree
     nodes, bounds = np.empty(MAX_DEPTH + 2, np.uint32), np.empty(MAX_DEPTH + 2)
     for k in range(len(children)):
         child = children[k]
-        earlier = _count_before(run.time_us, child["time_us"])
-        beyond = earlier if earlier == len(run.time_us) else max(0, earlier - _NEIGHBOURS)
+        earlier = _count_before(segment.time_us, child["time_us"])
+        beyond = earlier if earlier == len(segment.time_us) else max(0, earlier - _NEIGHBOURS)
         for row in range(earlier - 1, beyond - 1, -1):
-            _offer(run.entries[run.slot[row]], child, best, k, metric)
+            _offer(segment.entries[segment.slot[row]], child, best, k, metric)
         if not beyond:
             continue
 
-        until_us = run.time_us[beyond - 1]
+        until_us = segment.time_us[beyond - 1]
         nodes[0], bounds[0] = ROOT, -np.inf
         waiting = 1
         while waiting:
@@ -198,8 +200,8 @@ def offer_parents(run: Run, children: Entries, best: Nearest, metric: Metric) ->
             node = nodes[waiting]
             first = tree.child[node]
             if first:
-                left = _parents_bound(run, first, child, until_us, metric)
-                right = _parents_bound(run, np.uint32(first + 1), child, until_us, metric)
+                left = _parents_bound(segment, first, child, until_us, metric)
+                right = _parents_bound(segment, np.uint32(first + 1), child, until_us, metric)
                 on_top = waiting + (left < right)  # the more promising is opened first
                 nodes[on_top], bounds[on_top] = first, left
                 other = 2 * waiting + 1 - on_top
@@ -207,11 +209,11 @@ def offer_parents(run: Run, children: Entries, best: Nearest, metric: Metric) ->
                 waiting += 2
             else:
                 for slot in range(tree.start[node], tree.stop[node]):
-                    _offer(run.entries[slot], child, best, k, metric)
+                    _offer(segment.entries[slot], child, best, k, metric)
 
 
 @inline
-def _is_unsettled_by(parent: Any, child: Any, metric: Metric) -> bool:
+def _is_affected_by(parent: Any, child: Any, metric: Metric) -> bool:
     if _link(parent, child, child["log10_eta"], metric)[0] <= child["log10_eta"]:
         child["log10_eta"] = -np.inf
         return True
@@ -219,29 +221,29 @@ def _is_unsettled_by(parent: Any, child: Any, metric: Metric) -> bool:
 
 
 @kernel
-def unsettle(run: Run, newcomers: Entries, metric: Metric) -> list[int]:
+def find_affected(segment: Segment, newcomers: Entries, metric: Metric) -> list[int]:
     """The numbers of the events to which a newcomer is as near as their parent is, or nearer.
 
     They are marked as waiting for a parent, so each is named once.
     """
-    tree, count = run.tree, len(run.time_us)
+    tree, count = segment.tree, len(segment.time_us)
     nodes = np.empty(MAX_DEPTH + 2, np.uint32)
     numbers = []
     for parent in newcomers:
-        later = _count_before(run.time_us, parent["time_us"] + 1)
+        later = _count_before(segment.time_us, parent["time_us"] + 1)
         beyond = min(count, later + _NEIGHBOURS) if later else 0
         for row in range(later, beyond):
-            if _is_unsettled_by(parent, run.entries[run.slot[row]], metric):
-                numbers.append(run.entries[run.slot[row]]["number"])
+            if _is_affected_by(parent, segment.entries[segment.slot[row]], metric):
+                numbers.append(segment.entries[segment.slot[row]]["number"])
         if beyond == count:
             continue
 
-        from_us = run.time_us[beyond]
+        from_us = segment.time_us[beyond]
         nodes[0], waiting = ROOT, 1
         while waiting:
             waiting -= 1
             node = nodes[waiting]
-            span = run.spans[node]
+            span = segment.spans[node]
             delay_us = max(span["first_us"], from_us) - parent["time_us"]
             squared_km = squared_gap(tree.box, node, _place(parent))
             bound = _bound(delay_us, squared_km, parent["magnitude"], metric)
@@ -253,25 +255,25 @@ def unsettle(run: Run, newcomers: Entries, metric: Metric) -> list[int]:
                 waiting += 2
             else:
                 for slot in range(tree.start[node], tree.stop[node]):
-                    if _is_unsettled_by(parent, run.entries[slot], metric):
-                        numbers.append(run.entries[slot]["number"])
+                    if _is_affected_by(parent, segment.entries[slot], metric):
+                        numbers.append(segment.entries[slot]["number"])
     return numbers
 
 
 @kernel
-def rewrite(run: Run, events: Entries) -> int:
+def rewrite(segment: Segment, events: Entries) -> int:
     """Copy the `log10_eta` of those events that are in the run. Returns how many are."""
     found = 0
     for event in events:
-        for row in range(_count_before(run.time_us, event["time_us"]), len(run.time_us)):
-            if run.time_us[row] > event["time_us"]:
+        for row in range(_count_before(segment.time_us, event["time_us"]), len(segment.time_us)):
+            if segment.time_us[row] > event["time_us"]:
                 break
-            entry = run.entries[run.slot[row]]
+            entry = segment.entries[segment.slot[row]]
             if entry["number"] == event["number"] and not math.isnan(entry["log10_eta"]):
-                entry["log10_eta"], node = event["log10_eta"], run.tree.leaf[row]
-                while node and run.spans[node]["log10_eta"] < event["log10_eta"]:
-                    run.spans[node]["log10_eta"] = event["log10_eta"]
-                    node = run.tree.parent[node]
+                entry["log10_eta"], node = event["log10_eta"], segment.tree.leaf[row]
+                while node and segment.spans[node]["log10_eta"] < event["log10_eta"]:
+                    segment.spans[node]["log10_eta"] = event["log10_eta"]
+                    node = segment.tree.parent[node]
                 found += 1
                 break
     return found

@@ -9,13 +9,15 @@ from quaketree.report.common.proximity import eta_histogram, rescaled_density, t
 from quaketree.report.common.svg import embedded
 from quaketree.schemas.summaries.cluster import ClusterSummary
 
-from .plot_data import LARGEST_EVENTS, Digest, Frame
+from .plot_data import LARGEST_EVENTS, CatalogExtent, PlotData
 from .roles import cumulative_counts, latitude_against_time, role_map
 from .symbols import Dots
 from .tree import cluster_tree
 
 
-def render(summary: ClusterSummary, frame: Frame, digest: Digest, largest: pa.Table) -> str:
+def render(
+    summary: ClusterSummary, extent: CatalogExtent, plot_data: PlotData, largest: pa.Table
+) -> str:
     """The page, given the largest clusters of two or more events, biggest first."""
     clusters = largest.to_pylist()
     log10_eta0 = summary["log10_eta0"]
@@ -23,36 +25,36 @@ def render(summary: ClusterSummary, frame: Frame, digest: Digest, largest: pa.Ta
     off_map = off_tree_map = 0
     eta0_is_shown = True
     with house_style():
-        if digest.log10_eta.total:
-            figures["eta"] = eta_histogram(digest.log10_eta, log10_eta0, summary["mixture"])
-            figures["rescaled"] = rescaled_density(digest.rescaled, log10_eta0)
-            eta0_is_shown = threshold_is_near(digest.log10_eta, log10_eta0)
-        if frame.count:
-            sample = Dots.of(digest.sample)
+        if plot_data.log10_eta.total:
+            figures["eta"] = eta_histogram(plot_data.log10_eta, log10_eta0, summary["mixture"])
+            figures["rescaled"] = rescaled_density(plot_data.rescaled, log10_eta0)
+            eta0_is_shown = threshold_is_near(plot_data.log10_eta, log10_eta0)
+        if extent.count:
+            sample = Dots.from_events(plot_data.sample)
             window = window_around(sample.latitude, sample.longitude)
             dots = sample.where(window.holds(sample.latitude, sample.longitude))
             off_map = len(sample) - len(dots)
             figures["map"] = role_map(dots, window, summary["roles"], largest)
-            figures["latitude"] = latitude_against_time(dots, window, frame)
-            figures["counts"] = cumulative_counts(digest.timeline, frame)
+            figures["latitude"] = latitude_against_time(dots, window, extent)
+            figures["counts"] = cumulative_counts(plot_data.timeline, extent)
         if clusters:
             roles = {role: clusters[0][f"{role}s"] for role in ("foreshock", "aftershock")}
-            members = Dots.of(digest.tree)
+            members = Dots.from_events(plot_data.tree)
             # A great earthquake has a few offspring thousands of kilometres away.
             window = window_around(members.latitude, members.longitude, trail=0.05)
             off_tree_map = int((~window.holds(members.latitude, members.longitude)).sum())
-            figures["tree"] = cluster_tree(digest.tree, window, {"mainshock": 1, **roles})
+            figures["tree"] = cluster_tree(plot_data.tree, window, {"mainshock": 1, **roles})
         pictures = {name: embedded(figure) for name, figure in figures.items()}
     return render_page(
         "cluster.html",
         summary=summary,
         largest=clusters,
         pictures=pictures,
-        links=digest.log10_eta.total,
+        links=plot_data.log10_eta.total,
         eta0_is_shown=eta0_is_shown,
-        sampled=len(digest.sample),
+        sampled=len(plot_data.sample),
         sampled_largest=LARGEST_EVENTS,
         off_map=off_map,
         off_tree_map=off_tree_map,
-        tree_magnitudes=digest.tree["magnitude"].to_pylist(),
+        tree_magnitudes=plot_data.tree["magnitude"].to_pylist(),
     )

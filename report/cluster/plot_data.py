@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from quaketree.report.common.histogram import Histogram
+from quaketree.report.common.histogram import SparseHistogram
 from quaketree.schemas.arrays import Flags, Ints
 from quaketree.schemas.summaries.cluster import ROLES
 
@@ -34,7 +34,7 @@ _TREE_COLUMNS = [
 
 
 @dataclass(frozen=True)
-class Frame:
+class CatalogExtent:
     """The size and time span of a catalog, which fix the bins of its digests."""
 
     count: int = 0
@@ -42,7 +42,7 @@ class Frame:
     last_us: int = 0
 
     @classmethod
-    def of(cls, events: pa.Table) -> Self:
+    def from_events(cls, events: pa.Table) -> Self:
         if not len(events):
             return cls()
         span = pc.min_max(events["time"])
@@ -64,12 +64,12 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Digest:
+class PlotData:
     """Histograms of all events, and bounded selections of them in canonical order."""
 
-    log10_eta: Histogram
+    log10_eta: SparseHistogram
     #: log₁₀ T and log₁₀ R.
-    rescaled: Histogram
+    rescaled: SparseHistogram
     #: Events in each time bin (rows) by role (columns).
     timeline: Ints
     sample: pa.Table
@@ -77,16 +77,18 @@ class Digest:
     tree: pa.Table
 
     @classmethod
-    def of(cls, tags: pa.Table, frame: Frame, featured_id: str | None) -> Self:
+    def from_events(cls, tags: pa.Table, extent: CatalogExtent, featured_id: str | None) -> Self:
         """Summarise a slab of tags that also has `parent_magnitude` and `role_code`."""
-        time_bin = (times_us(tags) - frame.first_us) // frame.bin_us
+        time_bin = (times_us(tags) - extent.first_us) // extent.bin_us
         timeline = np.bincount(
             time_bin * len(ROLES) + tags["role_code"].to_numpy(), minlength=TIME_BINS * len(ROLES)
         )
         featured = pc.equal(tags["cluster_id"], pa.scalar(featured_id, pa.string()))
         return cls(
-            Histogram.of([tags["log10_eta"].to_numpy()], finest=0.0125),
-            Histogram.of([tags["log10_T"].to_numpy(), tags["log10_R"].to_numpy()], finest=0.05),
+            SparseHistogram.from_values([tags["log10_eta"].to_numpy()], finest=0.0125),
+            SparseHistogram.from_values(
+                [tags["log10_T"].to_numpy(), tags["log10_R"].to_numpy()], finest=0.05
+            ),
             timeline.reshape(TIME_BINS, len(ROLES)),
             _sample(tags.select(_SAMPLE_COLUMNS)),
             _tree(tags.select(_TREE_COLUMNS).filter(featured)),
@@ -96,8 +98,8 @@ class Digest:
     def merge(cls, parts: Sequence[Self]) -> Self:
         """Join the digests of one or more consecutive slabs, given in time order."""
         return cls(
-            Histogram.merge([part.log10_eta for part in parts]),
-            Histogram.merge([part.rescaled for part in parts]),
+            SparseHistogram.merge([part.log10_eta for part in parts]),
+            SparseHistogram.merge([part.rescaled for part in parts]),
             np.sum([part.timeline for part in parts], axis=0),
             _sample(_joined([part.sample for part in parts])),
             _tree(_joined([part.tree for part in parts])),

@@ -10,7 +10,7 @@ from quaketree.report.common.maps import add_map, number_places, set_latitude_ax
 from quaketree.report.common.time_axis import TimeAxis
 from quaketree.schemas.arrays import Ints
 
-from .plot_data import Frame
+from .plot_data import CatalogExtent
 from .symbols import DECLUSTERED_ROLES, Dots, Symbols, role_key
 
 
@@ -31,10 +31,10 @@ def role_map(dots: Dots, window: Window, roles: dict[str, int], largest: pa.Tabl
     return figure
 
 
-def latitude_against_time(dots: Dots, window: Window, frame: Frame) -> Figure:
+def latitude_against_time(dots: Dots, window: Window, extent: CatalogExtent) -> Figure:
     figure = Figure(figsize=(PAGE, 4.6))
     before, after = figure.subplots(2, sharex=True)
-    time_axis = TimeAxis(frame.first_us, frame.last_us)
+    time_axis = TimeAxis(extent.first_us, extent.last_us)
     symbols = Symbols.suiting(dots, largest=6.5)
     kept = dots.where(np.isin(dots.role_code, DECLUSTERED_ROLES))
     for axes, shown, title in (
@@ -48,11 +48,11 @@ def latitude_against_time(dots: Dots, window: Window, frame: Frame) -> Figure:
     return figure
 
 
-def cumulative_counts(timeline: Ints, frame: Frame) -> Figure:
+def cumulative_counts(timeline: Ints, extent: CatalogExtent) -> Figure:
     figure, axes = panel(PAGE, 2.5)
-    time_axis = TimeAxis(frame.first_us, frame.last_us)
-    edges_us = frame.first_us + frame.bin_us * np.arange(len(timeline) + 1)
-    x = time_axis.place(np.minimum(edges_us, frame.last_us))
+    time_axis = TimeAxis(extent.first_us, extent.last_us)
+    edges_us = extent.first_us + extent.bin_us * np.arange(len(timeline) + 1)
+    x = time_axis.place(np.minimum(edges_us, extent.last_us))
     declustered = timeline[:, DECLUSTERED_ROLES].sum(axis=1)
     for counts, colour, label in (
         (timeline.sum(axis=1), ORANGE, "All events"),
@@ -63,7 +63,7 @@ def cumulative_counts(timeline: Ints, frame: Frame) -> Figure:
     steady = [0, declustered.sum()]
     axes.plot(x[[0, -1]], steady, color=GREY, linewidth=0.7, dashes=(5, 2), label="Steady rate")
     time_axis.apply(axes)
-    set_count_axis(axes, "Cumulative number of events", 1.04 * frame.count)
+    set_count_axis(axes, "Cumulative number of events", 1.04 * extent.count)
     axes.grid(axis="y")
     axes.legend(loc="upper left")
     return figure

@@ -35,7 +35,7 @@ class Dots:
     role_code: Ints
 
     @classmethod
-    def of(cls, events: pa.Table) -> Self:
+    def from_events(cls, events: pa.Table) -> Self:
         return cls(times_us(events), *(events[field.name].to_numpy() for field in fields(cls)[1:]))
 
     def __len__(self) -> int:

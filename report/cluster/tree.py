@@ -26,7 +26,7 @@ def cluster_tree(members: pa.Table, window: Window, roles: dict[str, int]) -> Fi
     """`members` are some or all of a cluster's events, with its mainshock among them."""
     figure = Figure(figsize=(PAGE, 3.6))
     grid = figure.add_gridspec(1, 2, width_ratios=(8, 5))
-    dots = Dots.of(members)
+    dots = Dots.from_events(members)
     symbols = Symbols.suiting(dots, largest=10)
     _draw_in_time(figure.add_subplot(grid[0]), members, dots, symbols)
     _draw_on_map(add_map(figure, grid[1], window, ticks=4), window, members, dots, symbols)
@@ -37,7 +37,7 @@ def cluster_tree(members: pa.Table, window: Window, roles: dict[str, int]) -> Fi
 
 def links_in_time(members: pa.Table) -> tuple[Floats, Floats]:
     """Each member's days from the mainshock, and each strong link as two (days, magnitude) ends."""
-    dots = Dots.of(members)
+    dots = Dots.from_events(members)
     from_mainshock_us = dots.time_us - dots.time_us[dots.role_code == ROLES.index("mainshock")][0]
     # Rounded to the microsecond, so that the mainshock's offspring lead to exactly zero.
     delay_us = np.rint(members["parent_delay_days"].to_numpy() * DAY_US)

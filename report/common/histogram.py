@@ -17,14 +17,15 @@ _ZERO = 1 << (_BITS - 1)
 
 
 @dataclass(frozen=True)
-class Histogram:
+class SparseHistogram:
     """Counts in the occupied cells of a grid in one or two dimensions.
 
     The cells are the narrowest, of `finest` times a power of two, of which at most MOST_CELLS are
     occupied. More values never occupy fewer cells, so the result is the same however the values
     were divided. Empty cells cost nothing, so a wild value does not coarsen the rest.
 
-    >>> Histogram.of([np.array([-0.2, 0.1, 0.4, np.nan])], finest=0.5).counts.tolist()
+    >>> values = np.array([-0.2, 0.1, 0.4, np.nan])
+    >>> SparseHistogram.from_values([values], finest=0.5).counts.tolist()
     [1, 2]
     """
 
@@ -35,7 +36,7 @@ class Histogram:
     counts: Ints
 
     @classmethod
-    def of(cls, coordinates: Sequence[Floats], *, finest: float) -> Self:
+    def from_values(cls, coordinates: Sequence[Floats], *, finest: float) -> Self:
         """Count the points whose coordinates are all finite."""
         finite = np.logical_and.reduce([np.isfinite(values) for values in coordinates])
         cells = [

@@ -12,7 +12,7 @@ from quaketree.schemas.arrays import Floats
 from quaketree.schemas.summaries.cluster import MixtureSummary
 
 from .figures import COLUMN, GREY, INK, NAVY, ORANGE, SKY, panel, set_count_axis
-from .histogram import Histogram
+from .histogram import SparseHistogram
 from .page import number
 
 # The share of links at each end of an axis that may fall outside it.
@@ -25,7 +25,7 @@ _DENSITY_COLOURS = LinearSegmentedColormap.from_list(
 
 
 def eta_histogram(
-    log10_eta: Histogram, log10_eta0: float, mixture: MixtureSummary | None
+    log10_eta: SparseHistogram, log10_eta0: float, mixture: MixtureSummary | None
 ) -> Figure:
     """The histogram of log₁₀ η, coloured by its side of η₀, under the fitted mixture."""
     figure, axes = panel(COLUMN, 3.2)
@@ -68,14 +68,14 @@ def eta_histogram(
     return figure
 
 
-def threshold_is_near(log10_eta: Histogram, log10_eta0: float) -> bool:
+def threshold_is_near(log10_eta: SparseHistogram, log10_eta0: float) -> bool:
     """Whether η₀ fits on the axis without squeezing the links into a corner."""
     low, high = log10_eta.span(0, _TAIL)
     reach = max(high - low, 5)
     return low - reach <= log10_eta0 <= high + reach
 
 
-def rescaled_density(rescaled: Histogram, log10_eta0: float) -> Figure:
+def rescaled_density(rescaled: SparseHistogram, log10_eta0: float) -> Figure:
     """The joint distribution of log₁₀ T and log₁₀ R, with the line T·R = η₀."""
     figure, axes = panel(COLUMN, 3.2)
     spans = [_padded(*rescaled.span(axis, _TAIL)) for axis in (0, 1)]
@@ -98,7 +98,7 @@ def rescaled_density(rescaled: Histogram, log10_eta0: float) -> Figure:
     return figure
 
 
-def draw_links(axes: Axes, rescaled: Histogram, spans: list[tuple[float, float]]) -> None:
+def draw_links(axes: Axes, rescaled: SparseHistogram, spans: list[tuple[float, float]]) -> None:
     """Links on the plane of log₁₀ T and log₁₀ R: their density, or a dot for each of a few."""
     if rescaled.total < _FEWEST_FOR_DENSITY:
         x, y = ((index + 0.5) * rescaled.width for index in rescaled.cells)
@@ -107,7 +107,7 @@ def draw_links(axes: Axes, rescaled: Histogram, spans: list[tuple[float, float]]
         _draw_density(axes, rescaled, spans)
 
 
-def _draw_density(axes: Axes, rescaled: Histogram, spans: list[tuple[float, float]]) -> None:
+def _draw_density(axes: Axes, rescaled: SparseHistogram, spans: list[tuple[float, float]]) -> None:
     from scipy.ndimage import gaussian_filter
 
     counts, (x_edges, y_edges) = rescaled.grid(spans, 320)

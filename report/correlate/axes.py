@@ -28,7 +28,7 @@ class Plane(NamedTuple):
     r: Span
 
     @classmethod
-    def of(cls, integral: Integral) -> "Plane":
+    def from_integral(cls, integral: Integral) -> "Plane":
         has_slope = pairs_in_bins(integral.counted("both")) > FEW_PAIRS
         spans = []
         for axis, edges in enumerate((integral.tau_days, integral.r_km)):

@@ -48,7 +48,7 @@ def _surfaces(
 ) -> dict[str, Figure]:
     if not integral.counted("both").any():
         return {}
-    plane, uniform = Plane.of(integral), controls.get("uniform")
+    plane, uniform = Plane.from_integral(integral), controls.get("uniform")
     figures = {
         "time": marginal(integral, "time", summary["time_fit"], uniform),
         "space": marginal(integral, "space", summary["space_fit"], uniform),

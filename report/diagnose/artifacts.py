@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from quaketree.schemas.summaries.diagnose import RunSummary
+from quaketree.schemas.summaries.diagnose import RunDiagnosis
 
 from .axes import column, look, say_empty, set_log_x, side_by_side
 
 
-def stability(runs: Sequence[RunSummary]) -> Figure:
+def stability(runs: Sequence[RunDiagnosis]) -> Figure:
     """How often events keep their parent and their role, by magnitude."""
     figure, row = side_by_side(runs, 3, 2.2)
     titles = {
@@ -29,7 +29,7 @@ def stability(runs: Sequence[RunSummary]) -> Figure:
     return figure
 
 
-def after_mainshocks(runs: Sequence[RunSummary]) -> Figure:
+def after_mainshocks(runs: Sequence[RunDiagnosis]) -> Figure:
     """Completeness and b against the time since a large mainshock."""
     figure, row = side_by_side(runs, 3, 2.4)
     apparent, complete, corrected = row
@@ -58,7 +58,7 @@ def after_mainshocks(runs: Sequence[RunSummary]) -> Figure:
     return figure
 
 
-def offspring_magnitudes(runs: Sequence[RunSummary], early_days: float) -> Figure:
+def offspring_magnitudes(runs: Sequence[RunDiagnosis], early_days: float) -> Figure:
     """The mean magnitude of offspring above completeness, against the parent's."""
     figure, (early, late) = side_by_side(runs, 2, 2.4)
     late.sharey(early)

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from quaketree.report.common.figures import GREY, NAVY, ORANGE, PAGE, PLUM, SKY
 from quaketree.schemas.arrays import Floats
-from quaketree.schemas.summaries.diagnose import Distribution, RunSummary
+from quaketree.schemas.summaries.diagnose import Distribution, RunDiagnosis
 
 _COLOURS = (NAVY, ORANGE, PLUM, SKY, "#2f8f5b", GREY)
 _MARKERS = "os^Dv"
@@ -33,7 +33,7 @@ def short(name: str, width: int, lines: int = 2) -> str:
     return textwrap.fill(name, width, break_on_hyphens=False)
 
 
-def side_by_side(runs: Sequence[RunSummary], panels: int, height: float) -> tuple[Figure, Any]:
+def side_by_side(runs: Sequence[RunDiagnosis], panels: int, height: float) -> tuple[Figure, Any]:
     """Panels that hold all runs, under one legend."""
     columns = min(len(runs), 3)
     figure = Figure(figsize=(PAGE, height + 0.16 * math.ceil(len(runs) / columns)))
@@ -47,7 +47,7 @@ def side_by_side(runs: Sequence[RunSummary], panels: int, height: float) -> tupl
     return figure, row
 
 
-def panel_each(runs: Sequence[RunSummary], aspect: float) -> tuple[Figure, list[Axes]]:
+def panel_each(runs: Sequence[RunDiagnosis], aspect: float) -> tuple[Figure, list[Axes]]:
     """A titled panel for each run, all on one x axis. `aspect` is a panel's height over width."""
     columns = 2 if len(runs) in (1, 2, 4) else 3
     rows = math.ceil(len(runs) / columns)

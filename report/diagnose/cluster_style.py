@@ -9,17 +9,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from quaketree.report.common.figures import GREY, INK, ORANGE, PAGE, RULE, SKY, set_count_axis
-from quaketree.report.common.histogram import Histogram
+from quaketree.report.common.histogram import SparseHistogram
 from quaketree.report.common.proximity import draw_links
 from quaketree.report.common.time_axis import TimeAxis
 from quaketree.schemas.arrays import Floats
-from quaketree.schemas.summaries.diagnose import MARKS, Distribution, RunSummary
+from quaketree.schemas.summaries.diagnose import INDICATORS, Distribution, RunDiagnosis
 from quaketree.schemas.units import parse_time
 
 from .axes import arrays, column, look, panel_each, say_empty, set_log_x, short, side_by_side
 
 _PLOTTED = ("background_share", "decay_exponent", "repeater_share", "small_cluster_share")
-_PLOTTED_MARKS = [mark for mark in MARKS if mark.key in (*_PLOTTED, "parent_distance_km")]
+_PLOTTED_INDICATORS = [
+    indicator for indicator in INDICATORS if indicator.key in (*_PLOTTED, "parent_distance_km")
+]
 _DIAGONALS = range(-8, -3)
 # The share of links at each end of an axis that may fall outside it.
 _TAIL = 0.001
@@ -30,23 +32,23 @@ def marks(runs: Sequence[Any]) -> Figure:
     figure = Figure(figsize=(PAGE, 0.8 + 0.3 * len(runs)))
     # Room for long names, whose width in a browser is not quite Matplotlib's.
     figure.set_layout_engine("constrained", rect=(0.015, 0, 0.985, 0.97))
-    row = figure.subplots(1, len(_PLOTTED_MARKS), sharey=True)
-    for axes, mark in zip(row, _PLOTTED_MARKS, strict=True):
+    row = figure.subplots(1, len(_PLOTTED_INDICATORS), sharey=True)
+    for axes, indicator in zip(row, _PLOTTED_INDICATORS, strict=True):
         for k, run in enumerate(runs):
-            if run[mark.key] is not None:
-                axes.plot(run[mark.key], k, **look(k) | {"ms": 3.5})
-            if interval := run["intervals"][mark.key]:
+            if run[indicator.key] is not None:
+                axes.plot(run[indicator.key], k, **look(k) | {"ms": 3.5})
+            if interval := run["intervals"][indicator.key]:
                 axes.plot(interval, [k, k], color=look(k)["color"])
         if not axes.lines:
             say_empty(axes, "Too few")
-        for value, letter in ((mark.induced, "I"), (mark.tectonic, "T")):
+        for value, letter in ((indicator.induced, "I"), (indicator.tectonic, "T")):
             if value is not None:
                 axes.axvline(value, color=GREY, linewidth=0.6, dashes=(3, 2), zorder=1)
                 top = axes.get_xaxis_transform()
                 axes.annotate(letter, (value, 1), (0, 3), top, "offset points", ha="center")
-        axes.set_xlabel(short(mark.label, 16, 3))
+        axes.set_xlabel(short(indicator.label, 16, 3))
         axes.margins(x=0.15)
-        if mark.key.endswith("_share"):
+        if indicator.key.endswith("_share"):
             axes.set_xlim(*np.clip(axes.get_xlim(), -0.01, 1.01))
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.grid(axis="y")
@@ -56,7 +58,7 @@ def marks(runs: Sequence[Any]) -> Figure:
     return figure
 
 
-def distances(runs: Sequence[RunSummary]) -> Figure:
+def distances(runs: Sequence[RunDiagnosis]) -> Figure:
     """The distance to the parent, as observed and with perturbed epicentres."""
     figure, (density, cumulative) = side_by_side(runs, 2, 2.6)
 
@@ -79,7 +81,7 @@ def distances(runs: Sequence[RunSummary]) -> Figure:
     return figure
 
 
-def decay(runs: Sequence[RunSummary], window_days: Sequence[float]) -> Figure:
+def decay(runs: Sequence[RunDiagnosis], window_days: Sequence[float]) -> Figure:
     """The density of delays, with each run's power law over the window."""
     figure, (axes,) = side_by_side(runs, 1, 3.2)
     window = np.array(window_days)
@@ -116,7 +118,7 @@ def _power_law(window: Floats, p: float) -> Floats:
     return np.asarray(1 / (window * span * exprel(np.array([1 - p, p - 1]) * span)))
 
 
-def near_times(runs: Sequence[RunSummary]) -> Figure:
+def near_times(runs: Sequence[RunDiagnosis]) -> Figure:
     """log₁₀ T of the events within one rupture length of their parent."""
     figure, panels = panel_each(runs, 0.55)
     for axes, run in zip(panels, runs, strict=True):
@@ -139,7 +141,7 @@ def near_times(runs: Sequence[RunSummary]) -> Figure:
     return figure
 
 
-def planes(runs: Sequence[RunSummary], rescaled: Sequence[Histogram]) -> Figure:
+def planes(runs: Sequence[RunDiagnosis], rescaled: Sequence[SparseHistogram]) -> Figure:
     """The joint distribution of log₁₀ T and log₁₀ R, on the same axes for all runs."""
     figure, panels = panel_each(runs, 0.8)
     ends = np.array([[h.span(axis, _TAIL) for axis in (0, 1)] for h in rescaled if h.total])
@@ -154,7 +156,7 @@ def planes(runs: Sequence[RunSummary], rescaled: Sequence[Histogram]) -> Figure:
     return figure
 
 
-def through_time(runs: Sequence[RunSummary]) -> Figure:
+def through_time(runs: Sequence[RunDiagnosis]) -> Figure:
     """The background's share and rate, with the periods of each result on one time axis."""
     timed = [(k, run) for k, run in enumerate(runs) if run["through_time"]]
     results = list(dict.fromkeys(run["result"] for _, run in timed))
@@ -183,6 +185,6 @@ def through_time(runs: Sequence[RunSummary]) -> Figure:
     return figure
 
 
-def _edges_us(run: RunSummary) -> Any:
+def _edges_us(run: RunDiagnosis) -> Any:
     times = [each["start"] for each in run["through_time"]] + [run["end"]]
     return np.array([parse_time(time, "time") for time in times])

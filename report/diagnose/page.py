@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 from quaketree.methods.diagnosis.incompleteness import EARLY_DAYS, FEWEST_MAGNITUDES
 from quaketree.report.common.figures import house_style
-from quaketree.report.common.histogram import Histogram
+from quaketree.report.common.histogram import SparseHistogram
 from quaketree.report.common.page import render_page
 from quaketree.report.common.svg import embedded
-from quaketree.schemas.summaries.diagnose import BACKGROUND_MEAN, MARKS, DiagnosisSummary
+from quaketree.schemas.summaries.diagnose import BACKGROUND_MEAN, INDICATORS, DiagnosisSummary
 
 from . import artifacts
 from . import cluster_style as style
 
 
-def render(summary: DiagnosisSummary, rescaled: Sequence[Histogram]) -> str:
+def render(summary: DiagnosisSummary, rescaled: Sequence[SparseHistogram]) -> str:
     """The page, given each run's histogram of log₁₀ T and log₁₀ R. Empty figures are left out."""
     runs = summary["runs"]
     found = [run["distributions"] for run in runs]
@@ -42,7 +42,7 @@ def render(summary: DiagnosisSummary, rescaled: Sequence[Histogram]) -> str:
         "diagnose.html",
         summary=summary,
         runs=runs,
-        marks=MARKS,
+        marks=INDICATORS,
         background_mean=BACKGROUND_MEAN,
         early_days=EARLY_DAYS,
         fewest_magnitudes=FEWEST_MAGNITUDES,

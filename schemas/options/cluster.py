@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from typing import Any, Literal, NamedTuple, TypedDict
 
 from .execution import Execution
-from .parameters import Distance, Parameters, Unsettled, is_auto
+from .parameters import AutoParameters, Distance, Parameters, is_auto
 from .reading import ReadOptions
 from .selection import Selection
 
@@ -69,7 +69,7 @@ class Request(NamedTuple):
     execution: Execution
 
     @classmethod
-    def of(cls, options: Mapping[str, Any], allowed: type = ClusterOptions) -> "Request":
+    def from_options(cls, options: Mapping[str, Any], allowed: type = ClusterOptions) -> "Request":
         for name in options.keys() - allowed.__annotations__.keys():
             likely = difflib.get_close_matches(name, allowed.__annotations__, n=1)
             hint = f"; did you mean {likely[0]!r}?" if likely else ""
@@ -83,5 +83,5 @@ class Request(NamedTuple):
             return kind(**{name: options[name] for name in names & options.keys()}, **more)
 
         reading, selection = made(ReadOptions), made(Selection)
-        parameters = made(Unsettled, auto=auto) if auto else made(Parameters)
+        parameters = made(AutoParameters, auto=auto) if auto else made(Parameters)
         return cls(reading, selection, parameters, made(Execution))

@@ -50,7 +50,7 @@ class CorrelationOptions(CatalogOptions, total=False):
 class CorrelationParameters:
     """What is counted and fitted. `of` checks what a user gives, and leaves JSON values.
 
-    >>> CorrelationParameters.of({"tau_edges": "10,12h"}).tau_edges
+    >>> CorrelationParameters.from_options({"tau_edges": "10,12h"}).tau_edges
     [0.5, 10.0]
     """
 
@@ -79,7 +79,7 @@ class CorrelationParameters:
     seed: int = 0
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "CorrelationParameters":
+    def from_options(cls, options: Mapping[str, Any]) -> "CorrelationParameters":
         given = {name: value for name, value in options.items() if value is not None}
         checked = {
             name: check(given[name], name) for name, check in _CHECKS.items() if name in given
@@ -122,8 +122,11 @@ class CorrelationRequest(NamedTuple):
     parameters: CorrelationParameters
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "CorrelationRequest":
-        return cls(Request.of(options, CorrelationOptions), CorrelationParameters.of(options))
+    def from_options(cls, options: Mapping[str, Any]) -> "CorrelationRequest":
+        return cls(
+            Request.from_options(options, CorrelationOptions),
+            CorrelationParameters.from_options(options),
+        )
 
 
 def _beyond_limit(edges: str, edge: str, name: str, limit: str) -> ParameterError:

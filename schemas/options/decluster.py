@@ -60,12 +60,12 @@ class DeclusterRequest(NamedTuple):
     thinning: Thinning | None
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "DeclusterRequest":
+    def from_options(cls, options: Mapping[str, Any]) -> "DeclusterRequest":
         method = options.get("method", METHODS[0])
         if method not in METHODS:
             raise ParameterError(f"method must be one of {', '.join(METHODS)}; got {method!r}")
         defaults = {"b": 0, "eta0": STOCHASTIC_ETA0} if method == "stochastic" else {}
-        request = Request.of({**defaults, **options}, DeclusterOptions)
+        request = Request.from_options({**defaults, **options}, DeclusterOptions)
         for name in set(request.reading.carry) & set(SCORE_NAMES):
             raise ParameterError(
                 f"carry cannot take {name!r}: results have a column of that name. "

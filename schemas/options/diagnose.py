@@ -126,7 +126,7 @@ class DiagnosisRequest(NamedTuple):
     threads: int | None
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "DiagnosisRequest":
+    def from_options(cls, options: Mapping[str, Any]) -> "DiagnosisRequest":
         known = DiagnosisOptions.__annotations__
         for name in options.keys() - known.keys():
             likely = difflib.get_close_matches(name, known, n=1)

@@ -13,10 +13,10 @@ AUTO, NEVER = "auto", "never"
 
 
 @dataclass(frozen=True, kw_only=True)
-class CopySettings:
+class MirrorSettings:
     """Checked and normalised when made, except that `check_copy` checks `service` and `url`.
 
-    >>> CopySettings(service="usgs", reread_recent="48 hours").reread_recent
+    >>> MirrorSettings(service="usgs", reread_recent="48 hours").reread_recent
     '2d'
     """
 

@@ -79,12 +79,12 @@ class Parameters:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Unsettled(Parameters):
+class AutoParameters(Parameters):
     """Parameters of which some are still to be estimated. Until then those hold their defaults."""
 
     auto: frozenset[str]
 
-    def settled(self, numbers: Mapping[str, float]) -> Parameters:
+    def with_estimates(self, numbers: Mapping[str, float]) -> Parameters:
         given = {field.name: getattr(self, field.name) for field in fields(Parameters)}
         return Parameters(**{**given, **numbers})
 
@@ -94,7 +94,7 @@ def is_auto(value: object) -> bool:
 
 
 def _checked_exponent(value: object, name: str) -> float:
-    # A batch job takes auto out beforehand (see `Request.of`), so this is a tagger's.
+    # A batch job takes auto out beforehand (see `Request.from_options`), so this is a tagger's.
     if is_auto(value):
         raise ParameterError(
             f"{name} cannot be estimated from events that have not come yet. Give a number, or run "

@@ -9,7 +9,7 @@ from .correlate import CorrelationRequest
 from .decluster import DeclusterRequest
 from .diagnose import DiagnosisRequest
 from .execution import Execution
-from .mirror import CopySettings
+from .mirror import MirrorSettings
 from .reading import ReadOptions
 from .selection import Selection
 from .timing import TimingParameters
@@ -55,7 +55,7 @@ class Configuration:
     output: Path
     keep: int
     #: Absolute paths, patterns or URLs; or the service of which a copy is kept.
-    catalog: list[str] | CopySettings
+    catalog: list[str] | MirrorSettings
     reading: ReadOptions
     selection: Selection
     execution: Execution

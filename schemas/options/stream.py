@@ -60,9 +60,9 @@ class TaggerSettings:
     h_min_events: int = DEFAULT_H_MIN_EVENTS
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> Self:
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
         """The settings of a tagger with no history."""
-        request = Request.of({"eta0": FALLBACK_ETA0, **options}, TaggerOptions)
+        request = Request.from_options({"eta0": FALLBACK_ETA0, **options}, TaggerOptions)
         if request.parameters.eta0 == "auto":
             raise ParameterError(
                 "eta0 cannot be fitted to events that have not come yet. Give a value such as "
@@ -98,7 +98,7 @@ class TaggerSettings:
 
     def require(self, options: Mapping[str, Any], owner: str, remedy: str) -> None:
         """Refuse options that differ from these settings, which are those of `owner`."""
-        request = Request.of(options, TaggerOptions)
+        request = Request.from_options(options, TaggerOptions)
         asked = _flat(request.parameters, request.selection) | _checked_h(options)
         held = _flat(self.parameters, self.selection) | vars(self)
         if (eta0 := request.parameters.eta0) != "auto":

@@ -68,7 +68,7 @@ class TimingParameters:
 def timing_request(
     options: Mapping[str, Any], allowed: type = TimingOptions
 ) -> tuple[Request, TimingParameters]:
-    request = Request.of(options, allowed)
+    request = Request.from_options(options, allowed)
     if "h" in request.reading.carry:
         raise ParameterError(
             "carry cannot take 'h': results have a column of that name. Rename it in the catalog"

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypedDict
 FORMAT_VERSION = 1
 
 
-class Mark(NamedTuple):
+class Indicator(NamedTuple):
     """One figure of cluster style. Each was found to be higher where earthquakes are induced."""
 
     #: Its key in a run, and in the run's `intervals`.
@@ -19,19 +19,21 @@ class Mark(NamedTuple):
     tectonic: float | None = None
 
 
-MARKS = (
-    Mark("background_share", "Background share", ".3f", induced=0.83, tectonic=0.66),
-    Mark("background_per_year", "Background events a year", ",.1f"),
-    Mark("decay_exponent", "Decay exponent p", ".2f", induced=2, tectonic=1),
-    Mark("repeater_share", "Repeater share", ".4f"),
-    Mark("repeaters_per_year", "Repeaters a year", ",.1f"),
-    Mark("small_cluster_share", "Small share of clusters", ".3f"),
-    Mark("small_family_share", "Small share of families", ".3f"),
-    Mark("parent_distance_km", "Distance to parent, km", ",.3f"),
-    Mark("parent_distance_ruptures", "Distance to parent, ruptures", ",.2f"),
+INDICATORS = (
+    Indicator("background_share", "Background share", ".3f", induced=0.83, tectonic=0.66),
+    Indicator("background_per_year", "Background events a year", ",.1f"),
+    Indicator("decay_exponent", "Decay exponent p", ".2f", induced=2, tectonic=1),
+    Indicator("repeater_share", "Repeater share", ".4f"),
+    Indicator("repeaters_per_year", "Repeaters a year", ",.1f"),
+    Indicator("small_cluster_share", "Small share of clusters", ".3f"),
+    Indicator("small_family_share", "Small share of families", ".3f"),
+    Indicator("parent_distance_km", "Distance to parent, km", ",.3f"),
+    Indicator("parent_distance_ruptures", "Distance to parent, ruptures", ",.2f"),
 )
 #: Unlike the marks, this is lower where earthquakes are induced, and has no interval.
-BACKGROUND_MEAN = Mark("background_mean", "Background mean", ".2f", induced=-5.2, tectonic=-3.79)
+BACKGROUND_MEAN = Indicator(
+    "background_mean", "Background mean", ".2f", induced=-5.2, tectonic=-3.79
+)
 
 
 class Distribution(TypedDict):
@@ -145,7 +147,7 @@ class LocationTest(TypedDict):
     stability_by_magnitude: list[StabilityBand]
 
 
-class RunSummary(TypedDict):
+class RunDiagnosis(TypedDict):
     """One `cluster` result, or one period of it. A figure is None with too few events for it."""
 
     name: str
@@ -209,5 +211,5 @@ class DiagnosisSummary(TypedDict):
     #: The folders as the user named them.
     inputs: list[str]
     parameters: dict[str, Any]
-    runs: list[RunSummary]
+    runs: list[RunDiagnosis]
     warnings: list[str]

@@ -16,12 +16,12 @@ import numpy as np
 from msgspec.structs import astuple
 from numpy.typing import NDArray
 
-from quaketree.methods.forest import Stretches, statistics
+from quaketree.methods.forest import ClusterTotals, cluster_statistics
 from quaketree.methods.geometry import cartesian_km, distances_km
 from quaketree.methods.proximity import Metric
 from quaketree.schemas.arrays import Floats
 from quaketree.schemas.messages import Cluster
-from quaketree.schemas.units import DAY_US, moment_of
+from quaketree.schemas.units import DAY_US, to_datetime
 
 from .events import AMONG, Node, Nodes, listed
 from .links import positions_km
@@ -31,7 +31,7 @@ _RIM = 8
 
 
 class Family(msgspec.Struct, gc=False):
-    """A row of the table `families`. The totals are those of `forest.Stretches`."""
+    """A row of the table `families`. The totals are those of `forest.ClusterTotals`."""
 
     cluster_id: str
     mainshock_id: str = ""
@@ -55,17 +55,21 @@ class Family(msgspec.Struct, gc=False):
 INSERT = f"REPLACE INTO families VALUES ({', '.join('?' * len(Family.__struct_fields__))})"
 
 
-def figures_of(families: Sequence[Family]) -> dict[str, NDArray[Any]]:
+def statistics_of(families: Sequence[Family]) -> dict[str, NDArray[Any]]:
     """The columns of `clusters.parquet` that follow from the totals; NaN for null."""
-    names = [name.replace("largest_magnitude", "mainshock_magnitude") for name in Stretches._fields]
-    totals = Stretches._make(np.array([getattr(each, name) for each in families]) for name in names)
+    names = [
+        name.replace("largest_magnitude", "mainshock_magnitude") for name in ClusterTotals._fields
+    ]
+    totals = ClusterTotals._make(
+        np.array([getattr(each, name) for each in families]) for name in names
+    )
     start_us = np.array([family.start_us for family in families])
-    return statistics(totals) | {"duration_days": (totals.end_us - start_us) / DAY_US}
+    return cluster_statistics(totals) | {"duration_days": (totals.end_us - start_us) / DAY_US}
 
 
 def cluster_messages(families: Sequence[Family]) -> list[Cluster]:
     """The message of each family, with no `seq` yet."""
-    figures = figures_of(families) if families else {}
+    figures = statistics_of(families) if families else {}
     messages = []
     rows = zip(*(column.tolist() for column in figures.values()), strict=True)
     for family, row in zip(families, rows, strict=True):
@@ -78,12 +82,12 @@ def cluster_messages(families: Sequence[Family]) -> list[Cluster]:
                 seq=0,
                 cluster_id=family.cluster_id,
                 mainshock_id=family.mainshock_id,
-                mainshock_time=moment_of(family.mainshock_time_us),
+                mainshock_time=to_datetime(family.mainshock_time_us),
                 mainshock_latitude=family.mainshock_latitude,
                 mainshock_longitude=family.mainshock_longitude,
                 mainshock_depth=family.mainshock_depth,
                 mainshock_magnitude=family.mainshock_magnitude,
-                start=moment_of(family.start_us),
+                start=to_datetime(family.start_us),
                 extent_km=family.extent_km,
                 **shape,
             )
@@ -91,13 +95,13 @@ def cluster_messages(families: Sequence[Family]) -> list[Cluster]:
     return messages
 
 
-class Regrouped(NamedTuple):
+class ClusterChanges(NamedTuple):
     messages: list[Cluster]
     #: The size of each cluster that is or was a family, and whose members' times have changed.
     retimed: dict[str, int]
 
 
-def regroup(nodes: Nodes, metric: Metric) -> Regrouped:
+def update_clusters(nodes: Nodes, metric: Metric) -> ClusterChanges:
     """Mend roles and families after `ancestry.descend`, and store the families."""
     left, joined = defaultdict(list), defaultdict(list)
     for id, before in nodes.before.items():
@@ -112,7 +116,7 @@ def regroup(nodes: Nodes, metric: Metric) -> Regrouped:
     ids = sorted(left.keys() | joined.keys())
     rows = nodes.db.execute(f"SELECT * FROM families WHERE cluster_id {AMONG}", listed(ids))
     old = {row[0]: Family(*row) for row in rows}
-    mended, dissolved, retimed = [], [], {}
+    updated, dissolved, retimed = [], [], {}
     for id in ids:
         # A single that gains a child is a leaf no more, so it too is among those that joined.
         family = old.get(id)
@@ -121,9 +125,9 @@ def regroup(nodes: Nodes, metric: Metric) -> Regrouped:
         if (family or size > 1) and _times(left[id]) != _times(joined[id]):
             retimed[id] = size
         if size > 1:
-            new = _Mending(nodes, metric, family or Family(id), left[id], joined[id]).family()
+            new = _FamilyUpdate(nodes, metric, family or Family(id), left[id], joined[id]).family()
             if new != family:
-                mended.append(new)
+                updated.append(new)
             continue
         for node in joined[id]:
             node.role, node.mainshock_id = "single", id
@@ -131,14 +135,18 @@ def regroup(nodes: Nodes, metric: Metric) -> Regrouped:
             dissolved.append(id)
 
     nodes.db.executemany("DELETE FROM families WHERE cluster_id = ?", [(id,) for id in dissolved])
-    nodes.db.executemany(INSERT, map(astuple, mended))
+    nodes.db.executemany(INSERT, map(astuple, updated))
     # Totals can change in ways that the figures made from them do not show.
-    told = cluster_messages(
-        [*mended, *(old[new.cluster_id] for new in mended if new.cluster_id in old)]
+    messages_now = cluster_messages(
+        [*updated, *(old[new.cluster_id] for new in updated if new.cluster_id in old)]
     )
-    before_told = {message.cluster_id: message for message in told[len(mended) :]}
-    news = [each for each in told[: len(mended)] if each != before_told.get(each.cluster_id)]
-    return Regrouped([*(Cluster(id, 0, seq=0) for id in dissolved), *news], retimed)
+    messages_before = {message.cluster_id: message for message in messages_now[len(updated) :]}
+    news = [
+        each
+        for each in messages_now[: len(updated)]
+        if each != messages_before.get(each.cluster_id)
+    ]
+    return ClusterChanges([*(Cluster(id, 0, seq=0) for id in dissolved), *news], retimed)
 
 
 def _as_member(node: Node) -> tuple[object, ...]:
@@ -154,7 +162,7 @@ def _rank(node: Node) -> tuple[float, int, str]:
     return -node.magnitude, node.time_us, node.id
 
 
-class _Mending:
+class _FamilyUpdate:
     """One family, between the members that left it and those that joined."""
 
     def __init__(

@@ -13,7 +13,7 @@ import msgspec
 from msgspec.structs import astuple
 
 from quaketree.schemas.messages import Role, Tag
-from quaketree.schemas.units import moment_of
+from quaketree.schemas.units import to_datetime
 
 
 class Node(msgspec.Struct, gc=False):
@@ -43,7 +43,7 @@ class Node(msgspec.Struct, gc=False):
     def tag(self, seq: int) -> Tag:
         return Tag(
             self.id,
-            moment_of(self.time_us),
+            to_datetime(self.time_us),
             self.latitude,
             self.longitude,
             self.depth,

@@ -12,8 +12,8 @@ import numpy as np
 
 from quaketree.methods.geometry import cartesian_km
 from quaketree.methods.proximity import Events, Metric, rescale
-from quaketree.methods.search.live_index import LARGEST_RUN, LiveIndex, entries_of
-from quaketree.methods.search.segments import Entries, Nearest, build_run, offer_parents
+from quaketree.methods.search.live_index import LARGEST_SEGMENT, LiveIndex, entries_of
+from quaketree.methods.search.segments import Entries, Nearest, build_segment, offer_parents
 from quaketree.schemas.arrays import Floats
 from quaketree.schemas.units import DAY_US
 
@@ -63,7 +63,7 @@ class Linker:
         self._hold_around([self._last_us()])
         trial, entries = LiveIndex(self._metric), self._entries([Node("", 0, 0.0, 0.0, 0.0, 0.0)])
         trial.add(entries)
-        trial.unsettled_by(self._entries([Node("", -1, 0.0, 0.0, 0.0, 0.0)]))
+        trial.affected_by(self._entries([Node("", -1, 0.0, 0.0, 0.0, 0.0)]))
         found = trial.link(entries)
         rescale(found.parent_time_us, found.distance_km, found.distance_km, self._metric)
 
@@ -75,16 +75,16 @@ class Linker:
         if not went and not came:
             return []
         self._hold_around([node.time_us for node in (*went, *came)])
-        unsettled: list[Node] = []
+        affected: list[Node] = []
         if went:
             self._index.remove(self._entries(went))
-            unsettled += nodes.select(f"parent_id {AMONG}", listed(node.id for node in went))
+            affected += nodes.select(f"parent_id {AMONG}", listed(node.id for node in went))
         newcomers = self._entries(came)
-        unsettled += nodes.numbered(self._index.unsettled_by(newcomers))
+        affected += nodes.numbered(self._index.affected_by(newcomers))
         self._index.add(newcomers)
 
-        children = list({node.id: node for node in (*came, *unsettled)}.values())
-        entries = self._entries(children) if unsettled else newcomers
+        children = list({node.id: node for node in (*came, *affected)}.values())
+        entries = self._entries(children) if affected else newcomers
         self._attach(nodes, children, entries, self._index.link(entries))
         return children
 
@@ -118,7 +118,9 @@ class Linker:
             rows = np.flatnonzero(best.is_tied & (best.parent_time_us == time_us))
             for rival in sorted(rivals, key=lambda node: node.id):
                 alone = Nearest.none(len(rows))
-                offer_parents(build_run(self._entries([rival])), entries[rows], alone, self._metric)
+                offer_parents(
+                    build_segment(self._entries([rival])), entries[rows], alone, self._metric
+                )
                 wins = alone.log10_eta == best.log10_eta[rows]
                 best.parent[rows[wins]] = rival.number
                 best.distance_km[rows[wins]] = alone.distance_km[wins]
@@ -157,7 +159,7 @@ class Linker:
             "ORDER BY time_us",
             (epoch * self._epoch_us, (epoch + 1) * self._epoch_us),
         )
-        while len(stored := np.fromiter(islice(rows, LARGEST_RUN), _STORED)):
+        while len(stored := np.fromiter(islice(rows, LARGEST_SEGMENT), _STORED)):
             place = (stored[name].copy() for name in ("latitude", "longitude", "depth"))
             events = Events(stored["time_us"], cartesian_km(*place), stored["magnitude"])
             entries = entries_of(stored["number"], events)

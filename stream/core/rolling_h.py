@@ -7,10 +7,10 @@ from itertools import chain
 import msgspec
 import numpy as np
 
-from quaketree.methods.h_statistic import REACH, h_values, summarise
+from quaketree.methods.h_statistic import NEIGHBOURS, h_values, summarise
 from quaketree.schemas.messages import H, encode
 from quaketree.schemas.options.stream import TaggerSettings
-from quaketree.schemas.units import moment_of
+from quaketree.schemas.units import to_datetime
 
 from .events import AMONG, listed
 
@@ -33,10 +33,10 @@ def roll(db: sqlite3.Connection, sizes: Mapping[str, int], settings: TaggerSetti
     """The news about the feed or clusters whose times have changed, given how large they are."""
     sent = stored_h(db, sizes)
     for key, size in sorted(sizes.items()):
-        is_large = size >= (2 * REACH + 1 if key == FEED else settings.h_min_events)
+        is_large = size >= (2 * NEIGHBOURS + 1 if key == FEED else settings.h_min_events)
         if not is_large and key not in sent:
             continue
-        message = _latest(db, key, settings.h_window + 2 * REACH if is_large else 0)
+        message = _latest(db, key, settings.h_window + 2 * NEIGHBOURS if is_large else 0)
         if message == sent.get(key):
             continue
         if is_large:
@@ -57,7 +57,7 @@ def _latest(db: sqlite3.Connection, key: str, events: int) -> H:
         seq=0,
         cluster_id=key or None,
         events=len(times_us),
-        first_time=moment_of(int(times_us[0])) if events else None,
-        last_time=moment_of(int(times_us[-1])) if events else None,
+        first_time=to_datetime(int(times_us[0])) if events else None,
+        last_time=to_datetime(int(times_us[-1])) if events else None,
         **summarise(h_values(times_us))._asdict(),
     )

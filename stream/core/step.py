@@ -9,10 +9,10 @@ from quaketree.schemas.messages import EventMessage, Output, Retraction
 from quaketree.schemas.options.stream import TaggerSettings
 
 from .ancestry import descend
-from .clusters import regroup
+from .clusters import update_clusters
 from .events import Node, Nodes
 from .links import Linker
-from .versions import Outcome, Versions
+from .versions import Resolution, Versions
 
 _Origin = tuple[int, float, float, float | None, float]
 
@@ -36,18 +36,18 @@ def take_step(
     arrivals: int,
 ) -> Step:
     """Apply events, after `arrivals` earlier ones, and write their net effect to the database."""
-    metric = Metric.of(settings.parameters)
-    outcomes = Versions(nodes, settings).settle(events, arrivals)
-    went, came, retractions = _exchange(nodes, outcomes, metric)
+    metric = Metric.from_parameters(settings.parameters)
+    outcomes = Versions(nodes, settings).resolve(events, arrivals)
+    went, came, retractions = _apply_versions(nodes, outcomes, metric)
     descend(nodes, linker.relink(nodes, went, came), settings.log10_eta0)
-    clusters, retimed = regroup(nodes, metric)
+    clusters, retimed = update_clusters(nodes, metric)
     tags = [node.tag(0) for node in nodes.save()]
     is_retimed = [node.time_us for node in went] != [node.time_us for node in came]
     return Step([*retractions, *tags, *clusters], retimed, is_retimed, len(came) - len(went))
 
 
-def _exchange(
-    nodes: Nodes, outcomes: list[Outcome], metric: Metric
+def _apply_versions(
+    nodes: Nodes, outcomes: list[Resolution], metric: Metric
 ) -> tuple[list[Node], list[Node], list[Retraction]]:
     """Add, revise and remove nodes. Returns what went from the search and what came into it."""
     went, came, retractions = [], [], []

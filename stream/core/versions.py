@@ -17,7 +17,7 @@ from quaketree.catalog.parse.event_types import Kind, kind_of
 from quaketree.schemas.messages import EventMessage
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.options.stream import TaggerSettings
-from quaketree.schemas.units import microseconds_of
+from quaketree.schemas.units import to_microseconds
 
 from .events import AMONG, Node, Nodes, listed
 
@@ -43,7 +43,7 @@ class Version(msgspec.Struct, gc=False):
     left_out: str | None = None
 
     @classmethod
-    def of_history(cls, node: Node) -> "Version":
+    def from_history(cls, node: Node) -> "Version":
         origin = (node.time_us, node.latitude, node.longitude, node.depth, node.magnitude)
         return cls(_UNDATED, 0, False, *origin, None, node.id)
 
@@ -53,7 +53,7 @@ class Version(msgspec.Struct, gc=False):
         return (*numbers, kind_of(self.type), self.id)
 
 
-class Outcome(NamedTuple):
+class Resolution(NamedTuple):
     """What a step leaves of an event."""
 
     version: Version
@@ -72,7 +72,7 @@ class Versions:
         self._new_aliases: list[str] = []
         self._changed: dict[str, None] = {}
 
-    def settle(self, events: Sequence[EventMessage], arrivals: int) -> list[Outcome]:
+    def resolve(self, events: Sequence[EventMessage], arrivals: int) -> list[Resolution]:
         """Take in messages, after `arrivals` earlier ones, and store what stands."""
         self._read({event.id for event in events}.union(*(event.aliases for event in events)))
         for arrival, event in enumerate(events, arrivals + 1):
@@ -80,7 +80,7 @@ class Versions:
         standing = {key: self._standing[key] for key in self._changed if key in self._standing}
         _judge(list(standing.values()), self._settings)
         self._save(standing)
-        return [Outcome(each, self._former_ids.get(key, [])) for key, each in standing.items()]
+        return [Resolution(each, self._former_ids.get(key, [])) for key, each in standing.items()]
 
     def standing(self, id: str) -> Version | None:
         """The newest version of the event with an id or alias."""
@@ -102,7 +102,7 @@ class Versions:
             self._standing[key] = Version(*row)
         self._nodes.read(keys.union(version.id for version in self._standing.values()))
         for key in (keys & self._nodes.present.keys()) - self._standing.keys():
-            self._standing[key] = Version.of_history(self._nodes.present[key])
+            self._standing[key] = Version.from_history(self._nodes.present[key])
         self._former_ids = {key: [version.id] for key, version in self._standing.items()}
 
     def _key(self, id: str) -> str:
@@ -116,10 +116,10 @@ class Versions:
             key = self._join(key, self._key(alias))
         rival = self._standing.get(key)
         version = Version(
-            _UNDATED if event.updated is None else microseconds_of(event.updated),
+            _UNDATED if event.updated is None else to_microseconds(event.updated),
             arrival if event.updated is None else 0,
             event.deleted,
-            None if event.time is None else microseconds_of(event.time),
+            None if event.time is None else to_microseconds(event.time),
             event.latitude,
             event.longitude,
             event.depth,
@@ -163,7 +163,7 @@ class Versions:
 
 
 def _judge(versions: list[Version], settings: TaggerSettings) -> None:
-    """Say of each version why it is left out, if it is, as `catalog.settle` would."""
+    """Say of each version why it is left out, if it is, as `catalog.resolve` would."""
     selection = settings.selection
     needs_depth = settings.parameters.distance == "hypocentral" or selection.max_depth is not None
     for version, is_outside in zip(versions, _outside(versions, selection), strict=True):

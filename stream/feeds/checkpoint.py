@@ -42,7 +42,7 @@ class Position(msgspec.Struct, frozen=True):
     unfinished: tuple[int, int] | None = None
 
 
-class Ledger:
+class FeedCheckpoint:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
 
@@ -72,7 +72,7 @@ class Ledger:
 
 
 @contextlib.contextmanager
-def open_ledger(folder: str | os.PathLike[str] | None, agency: str) -> Iterator[Ledger]:
+def open_checkpoint(folder: str | os.PathLike[str] | None, agency: str) -> Iterator[FeedCheckpoint]:
     """The agency's ledger in a folder, for this process alone. With no folder, one in memory."""
     path: Path | str = ":memory:"
     if folder is not None:
@@ -93,7 +93,7 @@ def open_ledger(folder: str | os.PathLike[str] | None, agency: str) -> Iterator[
                 )
             if not version:
                 database.executescript(f"BEGIN; {_TABLES} COMMIT;")
-            yield Ledger(database)
+            yield FeedCheckpoint(database)
     except sqlite3.Error as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
             raise InputError(

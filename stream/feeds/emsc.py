@@ -29,8 +29,8 @@ from quaketree.schemas.units import SECOND_US
 
 from .query import catch_up
 from .relay import Relay
-from .retries import QUERY_ADVICE, Patience
-from .sources import Source
+from .retries import QUERY_ADVICE, RetryPolicy
+from .sources import FeedSource
 
 _PING_S = 15
 #: Longer than pings take to expose a dead connection, so such a silence means "no news".
@@ -44,12 +44,12 @@ class _Notice(msgspec.Struct):
     action: str
 
 
-def follow(source: Source, web: WebClient, relay: Relay, monitor: Monitor, once: bool) -> None:
-    follower = _Follower(source, web, relay, monitor, once)
+def follow(source: FeedSource, web: WebClient, relay: Relay, monitor: Monitor, once: bool) -> None:
+    follower = _Listener(source, web, relay, monitor, once)
     if once:
         follower.back_fill()
         return
-    sockets, backoff = Patience(monitor, once, "Check --url"), Backoff()
+    sockets, backoff = RetryPolicy(monitor, once, "Check --url"), Backoff()
     while True:
         socket = None
         with sockets.attempt():
@@ -64,12 +64,12 @@ def follow(source: Source, web: WebClient, relay: Relay, monitor: Monitor, once:
         time.sleep(max(backoff.next_wait_s(), follower.asked_wait_s))
 
 
-class _Follower:
+class _Listener:
     def __init__(
-        self, source: Source, web: WebClient, relay: Relay, monitor: Monitor, once: bool
+        self, source: FeedSource, web: WebClient, relay: Relay, monitor: Monitor, once: bool
     ) -> None:
         self._source, self._web, self._relay, self._monitor = source, web, relay, monitor
-        self._queries = Patience(monitor, once, QUERY_ADVICE)
+        self._queries = RetryPolicy(monitor, once, QUERY_ADVICE)
         #: The Retry-After of the last attempt to connect.
         self.asked_wait_s = 0.0
 

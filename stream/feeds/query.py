@@ -5,7 +5,7 @@ from collections.abc import Callable
 import msgspec
 
 from quaketree.catalog.agencies.fdsn.feature_collection import Collection, read_collection
-from quaketree.catalog.agencies.fdsn.services import Service
+from quaketree.catalog.agencies.fdsn.services import FdsnService
 from quaketree.catalog.agencies.fdsn.spans import PUBLICATION_LAG_US, Page, spans, whole_seconds
 from quaketree.catalog.agencies.http import WebClient
 
@@ -13,7 +13,7 @@ from .relay import Relay
 
 
 def catch_up(
-    web: WebClient, service: Service, relay: Relay, as_message: Callable[[bytes], bytes] = bytes
+    web: WebClient, service: FdsnService, relay: Relay, as_message: Callable[[bytes], bytes] = bytes
 ) -> int:
     """Forward all that has changed, and return the service's time up to which that holds.
 

@@ -11,8 +11,8 @@ from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.units import DAY_US, format_time, parse_time
 from quaketree.stream.decoding import Rejection, decode
 
-from .checkpoint import Ledger, Plan, Position
-from .sinks import Keyed, Outlet
+from .checkpoint import FeedCheckpoint, Plan, Position
+from .sinks import KeyedMessage, Sink
 
 
 class Relay:
@@ -24,46 +24,48 @@ class Relay:
 
     def __init__(
         self,
-        ledger: Ledger,
-        outlet: Outlet,
+        checkpoint: FeedCheckpoint,
+        sink: Sink,
         monitor: Monitor,
         start_us: int | None = None,
         updated_after_us: int | None = None,
     ) -> None:
-        self._ledger, self._outlet, self._monitor = ledger, outlet, monitor
-        stored = ledger.position()
+        self._checkpoint, self._sink, self._monitor = checkpoint, sink, monitor
+        stored = checkpoint.position()
         if stored is not None and start_us in (None, stored.plan.start_us):
             start_us = stored.plan.start_us
             if updated_after_us is None:
                 updated_after_us = stored.plan.updated_after_us
         elif start_us is None:
             start_us = now_us() - DAY_US
-        self.plan = Plan(outlet.identity, start_us, updated_after_us)
+        self.plan = Plan(sink.identity, start_us, updated_after_us)
 
         if stored is None or stored.plan != self.plan:
             if stored is not None:
                 monitor.note("The start or the destination has changed, so the feed starts over.")
-            ledger.start_over(self.plan)
+            checkpoint.start_over(self.plan)
         elif stored.complete_us is not None:
             monitor.note(f"Resuming from {format_time(stored.complete_us)}")
 
     @property
     def position(self) -> Position:
-        return self._ledger.position() or Position(self.plan)
+        return self._checkpoint.position() or Position(self.plan)
 
     def move_to(self, complete_us: int | None, unfinished: tuple[int, int] | None = None) -> None:
-        self._ledger.move_to(Position(self.plan, complete_us, unfinished))
+        self._checkpoint.move_to(Position(self.plan, complete_us, unfinished))
 
     def forward(self, messages: Iterable[bytes]) -> None:
         """Send those of these JSON messages that say something new."""
         versions = dict(filter(None, map(self._version, messages)))
-        fresh = [keyed for digest, keyed in versions.items() if not self._ledger.was_sent(digest)]
+        fresh = [
+            keyed for digest, keyed in versions.items() if not self._checkpoint.was_sent(digest)
+        ]
         if fresh:
-            self._outlet.send(fresh)
+            self._sink.send(fresh)
             self._monitor.note(f"{time.strftime('%H:%M:%SZ', time.gmtime())}  sent {len(fresh):,}")
-        self._ledger.note_sent(versions)
+        self._checkpoint.note_sent(versions)
 
-    def _version(self, message: bytes) -> tuple[bytes, Keyed] | None:
+    def _version(self, message: bytes) -> tuple[bytes, KeyedMessage] | None:
         """The message with a digest of what it tells the tagger, unless it is not for sending."""
         line = msgspec.json.format(message, indent=-1)
         if len(line) > MESSAGE_BYTES:
@@ -72,10 +74,10 @@ class Relay:
         try:
             event = decode(line)
         except Rejection:  # the tagger will reject it too, where operators look for such things
-            return _digest(line), Keyed(None, line)
+            return _digest(line), KeyedMessage(None, line)
         if event.time is not None and parse_time(event.time, "time") < self.plan.start_us:
             return None
-        return _digest(encode(event)), Keyed(event.id, line)
+        return _digest(encode(event)), KeyedMessage(event.id, line)
 
 
 def now_us() -> int:

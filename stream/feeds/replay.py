@@ -13,7 +13,7 @@ from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.options.checks import positive_number
 from quaketree.schemas.units import SECOND_US, parse_duration
 
-from .sinks import Keyed, Outlet
+from .sinks import KeyedMessage, Sink
 
 _BATCH_EVENTS = 5000
 _LONGEST_SLEEP_S = 3600
@@ -29,9 +29,9 @@ class Pace:
     rate: float | None = None
 
     @classmethod
-    def of(cls, speed: str | None, rate: float | None) -> "Pace":
+    def from_options(cls, speed: str | None, rate: float | None) -> "Pace":
         """
-        >>> Pace.of("1h", None) == Pace.of("3600", None)
+        >>> Pace.from_options("1h", None) == Pace.from_options("3600", None)
         True
         """
         if speed is not None and rate is not None:
@@ -60,7 +60,7 @@ class Pace:
         return np.asarray((time_us - time_us[:1]) / SECOND_US / self.speed)
 
 
-def replay(events: pa.Table, outlet: Outlet, pace: Pace) -> Iterator[int]:
+def replay(events: pa.Table, sink: Sink, pace: Pace) -> Iterator[int]:
     """Send events that are in time order, and yield the size of each batch once it is delivered.
 
     Events keep their own times. Delays do not add up: a replay that falls behind catches up.
@@ -74,6 +74,6 @@ def replay(events: pa.Table, outlet: Outlet, pace: Pace) -> Iterator[int]:
             time.sleep(min(due_s[done] - elapsed_s, _LONGEST_SLEEP_S))
             continue
         batch = events.slice(done, end - done)
-        outlet.send(list(map(Keyed, batch["id"].to_pylist(), jsonl_bytes(batch).splitlines())))
+        sink.send(list(map(KeyedMessage, batch["id"].to_pylist(), jsonl_bytes(batch).splitlines())))
         done = end
         yield len(batch)

@@ -7,7 +7,7 @@ from quaketree.catalog.agencies.http import ServiceError, ServiceUnavailableErro
 from quaketree.schemas.monitor import Monitor
 
 
-class Patience:
+class RetryPolicy:
     """Outlasts one service's failures, except a refusal before it has ever worked.
 
     That is most likely a wrong URL, which should stop the feed while somebody is watching.

@@ -13,34 +13,34 @@ from quaketree.schemas.monitor import Monitor
 from quaketree.stream.kafka.broker import BrokerSettings, BrokerUnreachableError, Topics
 
 _DELIVERY_TIMEOUT_MS = 15_000
-_DEAF_S = 0.2
+_FLUSH_S = 0.2
 
 
-class Keyed(NamedTuple):
+class KeyedMessage(NamedTuple):
     id: str | None
     #: JSON, on one line.
     message: bytes
 
 
-class Outlet(Protocol):
+class Sink(Protocol):
     #: For people.
     name: str
     #: Changes if what was sent before is no longer there, as when a topic is made anew.
     identity: str
 
-    def send(self, messages: Sequence[Keyed]) -> None:
+    def send(self, messages: Sequence[KeyedMessage]) -> None:
         """Return only once all are delivered. Some may be delivered twice."""
 
     def close(self) -> None: ...
 
 
-class LineOutlet:
+class LineSink:
     name = identity = "standard output"
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
 
-    def send(self, messages: Sequence[Keyed]) -> None:
+    def send(self, messages: Sequence[KeyedMessage]) -> None:
         self._file.writelines(message + b"\n" for _, message in messages)
         self._file.flush()
 
@@ -48,7 +48,7 @@ class LineOutlet:
         """The file is its owner's to close."""
 
 
-class TopicOutlet:
+class TopicSink:
     """The input topic. Kafka must be there at first; later, an outage is waited out."""
 
     def __init__(self, broker: BrokerSettings, topics: Topics, monitor: Monitor) -> None:
@@ -60,7 +60,7 @@ class TopicOutlet:
             (topic,) = admin.describe_topics([self.name])
         self.identity = f"{self.name} {topic.get('topic_id')}"
 
-    def send(self, messages: Sequence[Keyed]) -> None:
+    def send(self, messages: Sequence[KeyedMessage]) -> None:
         backoff = Backoff(longest_s=15)
         while True:
             try:
@@ -77,7 +77,7 @@ class TopicOutlet:
             self._producer.close(timeout=0)  # whatever is unsent was never reported as sent
             self._producer = None
 
-    def _deliver(self, messages: Sequence[Keyed]) -> None:
+    def _deliver(self, messages: Sequence[KeyedMessage]) -> None:
         if self._producer is None:
             self._producer = self._broker.producer(
                 linger_ms=5,
@@ -97,7 +97,7 @@ class TopicOutlet:
             deadline = time.monotonic() + 2 * _DELIVERY_TIMEOUT_MS / 1000
             while not all(each.is_done for each in receipts) and time.monotonic() < deadline:
                 with uninterrupted(), contextlib.suppress(errors.KafkaTimeoutError):
-                    self._producer.flush(_DEAF_S)
+                    self._producer.flush(_FLUSH_S)
             with uninterrupted():
                 for receipt in receipts:
                     receipt.get(0)

@@ -14,7 +14,7 @@ _LIVE_URLS = {
 }
 
 
-class Source(NamedTuple):
+class FeedSource(NamedTuple):
     agency: str
     #: The USGS's summary feed, or the EMSC's websocket.
     url: str
@@ -24,7 +24,7 @@ class Source(NamedTuple):
     query_interval_s: float
 
     @classmethod
-    def of(
+    def from_options(
         cls,
         agency: str,
         url: str | None = None,

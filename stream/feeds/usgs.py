@@ -14,13 +14,13 @@ from quaketree.schemas.monitor import Monitor
 
 from .query import catch_up
 from .relay import Relay
-from .retries import QUERY_ADVICE, Patience
-from .sources import Source
+from .retries import QUERY_ADVICE, RetryPolicy
+from .sources import FeedSource
 
 
-def follow(source: Source, web: WebClient, relay: Relay, monitor: Monitor, once: bool) -> None:
-    summaries = Patience(monitor, once, "Check --url")
-    queries = Patience(monitor, once, QUERY_ADVICE)
+def follow(source: FeedSource, web: WebClient, relay: Relay, monitor: Monitor, once: bool) -> None:
+    summaries = RetryPolicy(monitor, once, "Check --url")
+    queries = RetryPolicy(monitor, once, QUERY_ADVICE)
     summary_due = query_due = time.monotonic()
     while True:
         # The query goes first because it is in time order, which spares the tagger corrections.

@@ -18,21 +18,21 @@ from kafka.structs import OffsetAndMetadata
 
 from quaketree.schemas.errors import StateError
 from quaketree.schemas.monitor import Monitor
-from quaketree.stream.processor import Input, Tagging
-from quaketree.stream.state.outbox import Outbox, Post
-from quaketree.stream.status.counters import Pulse
+from quaketree.stream.processor import Input, Processor
+from quaketree.stream.state.outbox import MessageBatch, Outbox
+from quaketree.stream.status.counters import Counters
 
 from .broker import BrokerError, BrokerSettings, BrokerUnreachableError, Topics
 from .offsets import RESET, Offsets
 
 #: Kafka is taken to be out of reach after this long without an answer.
-_PATIENCE_MS = 5000
+_TIMEOUT_MS = 5000
 _DELIVERY_MS = 60_000
 _POLL_MS = 100
 _CHORES_S = 0.5
 #: In a burst, h is sent this often: it would be half the work, and hold up the tags.
 _H_S = 0.25
-_MENDED_BY_NEW_CLIENTS = (
+_FIXED_BY_NEW_CLIENTS = (
     errors.InvalidProducerEpochError,
     errors.OffsetOutOfRangeError,
     errors.OutOfOrderSequenceNumberError,
@@ -41,25 +41,25 @@ _MENDED_BY_NEW_CLIENTS = (
 
 
 @dataclass
-class Service:
-    tagging: Tagging
+class KafkaService:
+    processor: Processor
     broker: BrokerSettings
     topics: Topics
     group: str
     batch_size: int
-    pulse: Pulse
+    counters: Counters
     monitor: Monitor
     stop: threading.Event
 
     def run(self, *, reset_offsets: bool = False) -> None:
         """Tag until `stop` is set. A broker that this state has reached before is waited for."""
-        state = self.tagging.state
+        state = self.processor.state
         with state.transaction():
             if (offsets := Offsets.stored(state)) and reset_offsets:
                 Offsets(self.topics.events, None).store(state)
             elif offsets:
                 offsets.require_topic(self.topics.events, state)
-        self.tagging.warm_up()
+        self.processor.warm_up()
         gc.freeze()  # or a collection would now and then stop to look through all of SciPy
         outbox = Outbox(state)
         while not self.stop.is_set():
@@ -72,7 +72,7 @@ class Service:
 
     def _outlast(self, error: Exception) -> None:
         """Raise what connecting again cannot mend. Of the rest, warn once."""
-        address, state = self.broker.bootstrap, self.tagging.state
+        address, state = self.broker.bootstrap, self.processor.state
         if isinstance(error, errors.LogTruncationError):
             raise StateError(f"Kafka has lost messages that {state.name} had read. {RESET}")
         if isinstance(error, errors.UnsupportedCodecError):
@@ -83,24 +83,26 @@ class Service:
         if isinstance(error, BrokerUnreachableError):
             if Offsets.stored(state) is None:
                 raise error  # more likely a wrong address than an outage
-        elif not (getattr(error, "retriable", False) or isinstance(error, _MENDED_BY_NEW_CLIENTS)):
+        elif not (getattr(error, "retriable", False) or isinstance(error, _FIXED_BY_NEW_CLIENTS)):
             raise BrokerError(f"Kafka at {address} refused: {error}")
 
         problem = f"cannot reach Kafka at {address}"
-        is_news = self.pulse.problem != problem and not self.stop.is_set()
+        is_news = self.counters.problem != problem and not self.stop.is_set()
         # Offsets out of range are no outage. Connecting again finds out why, and says so.
         if is_news and not isinstance(error, errors.OffsetOutOfRangeError):
             told = error if isinstance(error, BrokerUnreachableError) else problem
             self.monitor.warn(f"{told}. Nothing is lost; trying again until it answers.")
-        self.pulse.problem, self.pulse.lag = problem, None
+        self.counters.problem, self.counters.lag = problem, None
         self.stop.wait(0.5)
 
 
 class _Connection:
     """The service from one connecting to Kafka until it is lost."""
 
-    def __init__(self, service: Service, outbox: Outbox, clients: contextlib.ExitStack) -> None:
-        self._service, self._outbox, self._state = service, outbox, service.tagging.state
+    def __init__(
+        self, service: KafkaService, outbox: Outbox, clients: contextlib.ExitStack
+    ) -> None:
+        self._service, self._outbox, self._state = service, outbox, service.processor.state
         broker, topics = service.broker, service.topics
         self._topic_of = {
             "tag": topics.tags,
@@ -109,7 +111,7 @@ class _Connection:
             "h": topics.h,
             "rejected": topics.rejected,
         }
-        with contextlib.closing(broker.admin(bootstrap_timeout_ms=_PATIENCE_MS)) as admin:
+        with contextlib.closing(broker.admin(bootstrap_timeout_ms=_TIMEOUT_MS)) as admin:
             for name in broker.ensure_topics(topics):
                 service.monitor.note(f"Created the topic {name}")
             (described,) = admin.describe_topics([topics.events])
@@ -126,7 +128,7 @@ class _Connection:
         self._producer = broker.producer(
             linger_ms=20,  # Each post is flushed, so this only lets batches fill.
             batch_size=1 << 18,
-            max_block_ms=_PATIENCE_MS,
+            max_block_ms=_TIMEOUT_MS,
             delivery_timeout_ms=_DELIVERY_MS,
             metrics_enabled=False,
         )
@@ -140,10 +142,10 @@ class _Connection:
     def pump(self) -> None:
         service = self._service
         self._send(self._outbox.unsent(), [])
-        service.pulse.problem = None
+        service.counters.problem = None
         service.monitor.note(
             f"Tagging {service.topics.events} at {service.broker.bootstrap}, "
-            f"on top of {service.tagging.counts['events']:,} events"
+            f"on top of {service.processor.counts['events']:,} events"
         )
         chores_at, is_idle = 0.0, True
         while not service.stop.is_set():
@@ -157,15 +159,15 @@ class _Connection:
                 self._do_chores(is_idle)
                 chores_at, is_idle = time.monotonic() + _CHORES_S, True
         self._send_owed_h()
-        self._consumer.commit(self._group_offsets(), timeout_ms=_PATIENCE_MS)
+        self._consumer.commit(self._group_offsets(), timeout_ms=_TIMEOUT_MS)
 
     def _assign(self, numbers: list[int]) -> None:
         """Read all partitions, from the stored offsets or else from their start."""
         partitions = [TopicPartition(self._offsets.topic, number) for number in numbers]
         if not partitions:
             raise errors.UnknownTopicOrPartitionError(self._offsets.topic)
-        firsts = self._consumer.beginning_offsets(partitions, _PATIENCE_MS)
-        ends = self._consumer.end_offsets(partitions, _PATIENCE_MS)
+        firsts = self._consumer.beginning_offsets(partitions, _TIMEOUT_MS)
+        ends = self._consumer.end_offsets(partitions, _TIMEOUT_MS)
         spans = {each.partition: (firsts[each], ends[each]) for each in partitions}
         self._offsets.require_held(self._topic_id, spans, self._state)
         self._offsets.topic_id = self._topic_id
@@ -177,23 +179,23 @@ class _Connection:
             self._offsets.store(self._state)
 
     def _tag(self, records: list[Any], *, with_h: bool) -> None:
-        tagging = self._service.tagging
+        processor = self._service.processor
         inputs = [Input(r.value or b"", r.offset, r.partition, r.topic) for r in records]
         self._offsets.positions |= {record.partition: record.offset + 1 for record in records}
-        with tagging.transaction():
-            post = self._outbox.put(tagging.take(inputs, with_h=with_h))
+        with processor.transaction():
+            post = self._outbox.put(processor.take(inputs, with_h=with_h))
             self._offsets.store(self._state)
         if with_h:
             self._h_at = time.monotonic() + _H_S
         if records:
-            self._service.pulse.count_received(len(records))
+            self._service.counters.count_received(len(records))
         self._send(post, [record.timestamp / 1000 for record in records])
 
     def _send_owed_h(self) -> None:
-        if self._service.tagging.owed_h:
+        if self._service.processor.owed_h:
             self._tag([], with_h=True)
 
-    def _send(self, post: Post, arrivals_s: list[float]) -> None:
+    def _send(self, post: MessageBatch, arrivals_s: list[float]) -> None:
         send, routes = self._producer.send, functools.cache(self._route)
         receipts = []
         for message, line in zip(post.messages, post.lines, strict=True):
@@ -206,7 +208,7 @@ class _Connection:
             if not receipt.succeeded():
                 raise receipt.exception or errors.KafkaTimeoutError("a message was not confirmed")
         self._outbox.mark_sent(post)
-        self._service.pulse.count_sent(post.messages, arrivals_s)
+        self._service.counters.count_sent(post.messages, arrivals_s)
 
     def _route(self, kind: str) -> tuple[str, int | None]:
         """The topic, and its partition if it has but one: kafka-python is slow to hash a key."""
@@ -216,7 +218,7 @@ class _Connection:
     def _flush(self) -> None:
         while True:
             try:
-                self._producer.flush(timeout=_PATIENCE_MS / 2000)
+                self._producer.flush(timeout=_TIMEOUT_MS / 2000)
             except errors.KafkaTimeoutError:
                 if self._service.stop.is_set():
                     raise
@@ -234,7 +236,7 @@ class _Connection:
         ends = {each: consumer.highwater(each) for each in consumer.assignment()}
         if is_idle or None in ends.values():
             ends = self._ask_for_ends()
-        self._service.pulse.lag = sum(max(0, ends[p] - positions[p.partition]) for p in ends)
+        self._service.counters.lag = sum(max(0, ends[p] - positions[p.partition]) for p in ends)
         if positions != self._committed:
             self._committed = dict(positions)
             consumer.commit_async(self._group_offsets(), self._on_commit)
@@ -246,14 +248,14 @@ class _Connection:
     def _pass_markers(self) -> None:
         """Count as read the offsets that hold no record, as at the end of a transaction."""
         consumer, positions = self._consumer, self._offsets.positions
-        reached = {p.partition: consumer.position(p, _PATIENCE_MS) for p in consumer.assignment()}
+        reached = {p.partition: consumer.position(p, _TIMEOUT_MS) for p in consumer.assignment()}
         if ahead := {number: at for number, at in reached.items() if (at or 0) > positions[number]}:
             positions |= ahead
             with self._state.transaction():
                 self._offsets.store(self._state)
 
     def _ask_for_ends(self) -> Any:
-        return self._consumer.end_offsets(list(self._consumer.assignment()), _PATIENCE_MS)
+        return self._consumer.end_offsets(list(self._consumer.assignment()), _TIMEOUT_MS)
 
     def _group_offsets(self) -> dict[TopicPartition, OffsetAndMetadata]:
         return {

@@ -9,17 +9,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quaketree.catalog.arrays import floats, nullable
-from quaketree.catalog.quality.statistics import Tally
+from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.catalog.storage.cluster_summary import Threshold, summarise_clusters
-from quaketree.catalog.storage.staging import draft_of
+from quaketree.catalog.storage.staging import staging_folder
 from quaketree.catalog.storage.tables import REPORT, TABLES, TableWriter, write_summary, write_text
-from quaketree.methods.mixture import Histogram, fit_mixture
-from quaketree.report.cluster.plot_data import Digest, Frame, largest_families
+from quaketree.methods.mixture import EtaHistogram, fit_mixture
+from quaketree.report.cluster.plot_data import CatalogExtent, PlotData, largest_families
 from quaketree.schemas.options.cluster import Request
 from quaketree.schemas.summaries.base import BlocksSummary
 from quaketree.schemas.summaries.cluster import ROLES, ClusterSummary
 from quaketree.schemas.tables import CLUSTERS, TAGS
-from quaketree.stream.core.clusters import Family, figures_of
+from quaketree.stream.core.clusters import Family, statistics_of
 
 from .database import Folder, State
 
@@ -53,14 +53,14 @@ def export(state: State, output: Folder, *, csv: bool = False) -> ClusterSummary
     """Write a result folder from one moment of a state, whose tagger may be running."""
     from quaketree.report.cluster.page import render  # matplotlib is slow to import
 
-    with draft_of(output, "cluster") as draft, state.transaction():
+    with staging_folder(output, "cluster") as staging, state.transaction():
         settings, db = state.settings(), state.db
         events, first_us, last_us, roots = db.execute(
             "SELECT count(*), min(time_us), max(time_us), total(generation = 0) FROM events"
         ).fetchone()
-        frame = Frame(events, first_us or 0, last_us or 0)
+        extent = CatalogExtent(events, first_us or 0, last_us or 0)
         parts = {"events": _parts(events), "clusters": _parts(int(roots))}
-        writer = TableWriter(draft.folder, draft.scratch if csv else None)
+        writer = TableWriter(staging.folder, staging.scratch if csv else None)
 
         largest = CLUSTERS.empty_table()
         for k, clusters in enumerate(_cluster_parts(state)):
@@ -68,14 +68,16 @@ def export(state: State, output: Folder, *, csv: bool = False) -> ClusterSummary
             largest = largest_families([largest, clusters])
         featured_id = largest["cluster_id"][0].as_py() if len(largest) else None
 
-        digests: list[Digest] = []
+        plot_parts: list[PlotData] = []
         histograms, role_counts, floored = [], [], 0
         for k, tags in enumerate(_event_parts(state)):
             writer("events", k, parts["events"], tags.select(TAGS.names))
             role = pc.index_in(tags["role"], pa.array(ROLES)).cast(pa.int8())
             drawn = tags.append_column("role_code", role)
-            digests = [Digest.merge([*digests, Digest.of(drawn, frame, featured_id)])]
-            histograms.append(Histogram.of(floats(tags["log10_eta"])))
+            plot_parts = [
+                PlotData.merge([*plot_parts, PlotData.from_events(drawn, extent, featured_id)])
+            ]
+            histograms.append(EtaHistogram.from_values(floats(tags["log10_eta"])))
             role_counts.append(np.bincount(role.to_numpy(), minlength=len(ROLES)))
             is_floored = floats(tags["parent_distance_km"]) < settings.parameters.min_distance
             floored += int(is_floored.sum())
@@ -83,19 +85,21 @@ def export(state: State, output: Folder, *, csv: bool = False) -> ClusterSummary
             writer.join_csv(table, parts[table])
 
         left_out = Counter[str](dict(db.execute(_LEFT_OUT)))
-        mixture = fit_mixture(Histogram.merge(histograms))
+        mixture = fit_mixture(EtaHistogram.merge(histograms))
         summary = summarise_clusters(
-            Request.of({})._replace(parameters=settings.parameters, selection=settings.selection),
+            Request.from_options({})._replace(
+                parameters=settings.parameters, selection=settings.selection
+            ),
             [state.folder] if state.folder else [],
-            Tally(files={state.name: events + left_out.total()}, left_out=left_out),
+            ReadStatistics(files={state.name: events + left_out.total()}, left_out=left_out),
             [],
             (first_us, last_us) if events else None,
             BlocksSummary(count=1, imbalance=1.0, halo_rows=0),
             Threshold(settings.log10_eta0, settings.eta0_source, mixture, floored, []),
             role_counts,
         )
-        write_text(f"{draft.folder}/{REPORT}", render(summary, frame, digests[0], largest))
-        write_summary(draft.folder, summary)
+        write_text(f"{staging.folder}/{REPORT}", render(summary, extent, plot_parts[0], largest))
+        write_summary(staging.folder, summary)
     return summary
 
 
@@ -124,7 +128,7 @@ def _cluster_parts(state: State) -> Iterator[pa.Table]:
             name.removesuffix("_us"): [getattr(family, name) for family in families]
             for name in Family.__struct_fields__
         }
-        for name, values in figures_of(families).items():
+        for name, values in statistics_of(families).items():
             columns[name] = nullable(values) if values.dtype == float else values
         yield pa.table({name: columns[name] for name in CLUSTERS.names}).cast(CLUSTERS)
 

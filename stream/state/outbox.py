@@ -11,7 +11,7 @@ from .database import State
 _ROW_MESSAGES = 20_000
 
 
-class Post(NamedTuple):
+class MessageBatch(NamedTuple):
     """Consecutive messages, and the JSON of each."""
 
     messages: Sequence[Output]
@@ -23,7 +23,7 @@ class Outbox:
         self._state = state
         self._sent_seq = self._cleared_seq = 0
 
-    def put(self, messages: Sequence[Output]) -> Post:
+    def put(self, messages: Sequence[Output]) -> MessageBatch:
         """Within the transaction that made the messages, which also clears those sent so far."""
         self._clear()
         lines = [encode(message) for message in messages]
@@ -31,16 +31,16 @@ class Outbox:
             some = lines[start : start + _ROW_MESSAGES]
             row = (messages[start + len(some) - 1].seq, b"\n".join(some))
             self._state.db.execute("INSERT INTO outbox VALUES (?, ?)", row)
-        return Post(messages, lines)
+        return MessageBatch(messages, lines)
 
-    def unsent(self) -> Post:
+    def unsent(self) -> MessageBatch:
         query = "SELECT lines FROM outbox WHERE last_seq > ? ORDER BY last_seq"
         with self._state.transaction():
             rows = self._state.db.execute(query, (self._sent_seq,))
             lines = [line for (text,) in rows for line in text.split(b"\n")]
-        return Post([decode_output(line) for line in lines], lines)
+        return MessageBatch([decode_output(line) for line in lines], lines)
 
-    def mark_sent(self, post: Post) -> None:
+    def mark_sent(self, post: MessageBatch) -> None:
         """Costs no write of its own. A crash before the next one only sends the post again."""
         if post.messages:
             self._sent_seq = post.messages[-1].seq

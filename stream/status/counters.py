@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 
 from quaketree.schemas.messages import Output
 
-from .view import Vitals
+from .view import Health
 
 _LATENCIES = 4096
 
 
-class Pulse:
+class Counters:
     """The counts of a running tagger, for any thread to read."""
 
     def __init__(self) -> None:
@@ -37,9 +37,9 @@ class Pulse:
             self.sent += kinds
             self._latencies_s.extend(max(0.0, now - then) for then in arrivals_s)
 
-    def vitals(self, events: int) -> "Vitals":
-        from .view import Vitals  # The server is loaded only if it is asked for.
+    def health(self, events: int) -> "Health":
+        from .view import Health  # The server is loaded only if it is asked for.
 
         with self._lock:
             counts = (self.received, dict(self.sent), self.lag, self._last_received)
-            return Vitals(self.problem, events, *counts, list(self._latencies_s))
+            return Health(self.problem, events, *counts, list(self._latencies_s))

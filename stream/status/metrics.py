@@ -25,27 +25,27 @@ class _TaggerCollector(Collector):
         self._view = view
 
     def collect(self) -> Iterator[Metric]:
-        vitals = self._view.vitals()
+        health = self._view.health()
         for name, meaning, value in (
-            ("healthy", "1 while the tagger is tagging.", vitals.problem is None),
-            ("events", "Events that have a tag.", vitals.events),
-            ("lag_messages", "Input messages not yet read.", vitals.lag),
-            ("last_received_timestamp_seconds", "When input last came.", vitals.last_received),
+            ("healthy", "1 while the tagger is tagging.", health.problem is None),
+            ("events", "Events that have a tag.", health.events),
+            ("lag_messages", "Input messages not yet read.", health.lag),
+            ("last_received_timestamp_seconds", "When input last came.", health.last_received),
         ):
             if value is not None:
                 yield GaugeMetricFamily(f"quaketree_{name}", meaning, float(value))
 
-        yield CounterMetricFamily("quaketree_received", "Input messages.", vitals.received)
+        yield CounterMetricFamily("quaketree_received", "Input messages.", health.received)
         sent = CounterMetricFamily("quaketree_sent", "Output messages.", labels=["kind"])
         # Every kind starts at zero, or Prometheus would miss the first rejection.
-        for kind, count in {**dict.fromkeys(_KINDS, 0), **vitals.sent}.items():
+        for kind, count in {**dict.fromkeys(_KINDS, 0), **health.sent}.items():
             sent.add_metric([kind], count)
         yield sent
 
         latency = GaugeMetricFamily(
             "quaketree_latency_seconds", "From input to tag, of late.", labels=["quantile"]
         )
-        if len(vitals.latencies_s):
+        if len(health.latencies_s):
             for quantile in _QUANTILES:
-                latency.add_metric([str(quantile)], np.quantile(vitals.latencies_s, quantile))
+                latency.add_metric([str(quantile)], np.quantile(health.latencies_s, quantile))
         yield latency

@@ -36,16 +36,16 @@ def application(view: StatusView, address: str) -> Application:
     """The routes of a server that listens on this IP address."""
     return Application(
         [
-            (r"/", _Page),
-            (r"/static/([a-z-]+\.(?:css|js|svg))", _Page),
-            (r"/health", _Health),
-            (r"/metrics", _Metrics),
-            (r"/tags\.geojson", _Tags),
-            (r"/events/(.+)", _Event),
-            (r"/clusters", _Clusters),
-            (r"/h", _RollingH),
+            (r"/", _PageRoute),
+            (r"/static/([a-z-]+\.(?:css|js|svg))", _PageRoute),
+            (r"/health", _HealthRoute),
+            (r"/metrics", _MetricsRoute),
+            (r"/tags\.geojson", _TagsRoute),
+            (r"/events/(.+)", _EventRoute),
+            (r"/clusters", _ClustersRoute),
+            (r"/h", _RollingHRoute),
         ],
-        default_handler_class=_Unknown,
+        default_handler_class=_UnknownRoute,
         log_function=lambda _: None,
         view=view,
         recent=RecentTags(view),
@@ -102,12 +102,12 @@ class _Route(RequestHandler):
             logging.getLogger(__name__).error("A status request failed", exc_info=error)
 
 
-class _Unknown(_Route):
+class _UnknownRoute(_Route):
     def get(self) -> None:
         raise _RefusalError(404, "no such route")
 
 
-class _Page(_Route):
+class _PageRoute(_Route):
     def get(self, name: str = "index.html") -> None:
         file = resources.files(__package__) / "static" / name
         if not file.is_file():
@@ -116,48 +116,48 @@ class _Page(_Route):
         self.finish(file.read_bytes())
 
 
-class _Health(_Route):
+class _HealthRoute(_Route):
     def get(self) -> None:
-        vitals = self.view.vitals()
-        self.set_status(200 if vitals.problem is None else 503)
+        health = self.view.health()
+        self.set_status(200 if health.problem is None else 503)
         self.send(
             {
-                "healthy": vitals.problem is None,
-                "problem": vitals.problem,
+                "healthy": health.problem is None,
+                "problem": health.problem,
                 "version": VERSION,
-                "events": vitals.events,
-                "received": vitals.received,
-                "sent": dict(vitals.sent),
-                "lag": vitals.lag,
+                "events": health.events,
+                "received": health.received,
+                "sent": dict(health.sent),
+                "lag": health.lag,
             }
         )
 
 
-class _Metrics(_Route):
+class _MetricsRoute(_Route):
     def get(self) -> None:
         self.set_header("Content-Type", CONTENT_TYPE_PLAIN_0_0_4)
         self.finish(exposition(self.view))
 
 
-class _Tags(_Route):
+class _TagsRoute(_Route):
     async def get(self) -> None:
         features = await self.settings["recent"].features(self.limit(1000))
         self.send({"type": "FeatureCollection", "features": features}, "application/geo+json")
 
 
-class _Event(_Route):
+class _EventRoute(_Route):
     def get(self, id: str) -> None:
         if (tag := self.view.tag(id)) is None:
             raise _RefusalError(404, "no tagged event has this id")
         self.send(tag)
 
 
-class _Clusters(_Route):
+class _ClustersRoute(_Route):
     def get(self) -> None:
         self.send({"clusters": self.view.active_clusters(self.limit(100))})
 
 
-class _RollingH(_Route):
+class _RollingHRoute(_Route):
     def get(self) -> None:
         self.send({"h": self.view.rolling_h()})
 

@@ -13,10 +13,10 @@ from quaketree.stream.core.rolling_h import FEED, stored_h
 from quaketree.stream.core.versions import Versions
 from quaketree.stream.state.database import State
 
-from .counters import Pulse
+from .counters import Counters
 
 if TYPE_CHECKING:
-    from .view import Vitals
+    from .view import Health
 
 #: A sequence is active if it has had an event this shortly before the latest of all.
 ACTIVE_US = 7 * DAY_US
@@ -24,17 +24,17 @@ ACTIVE_US = 7 * DAY_US
 _Message = TypeVar("_Message", Cluster, H)
 
 
-class Watch:
+class StateView:
     """A `StatusView` of a state. Its messages carry the last `seq` at the moment of reading."""
 
-    def __init__(self, reader: State, pulse: Pulse) -> None:
-        self._state, self._db, self._pulse = reader, reader.db, pulse
+    def __init__(self, reader: State, counters: Counters) -> None:
+        self._state, self._db, self._counters = reader, reader.db, counters
         self._settings = reader.settings()
         self._lock = threading.Lock()
 
-    def vitals(self) -> "Vitals":
+    def health(self) -> "Health":
         with self._moment():
-            return self._pulse.vitals(self._state.fact("counts", {}).get("events", 0))
+            return self._counters.health(self._state.fact("counts", {}).get("events", 0))
 
     def recent_tags(self, limit: int) -> list[Tag]:
         with self._moment() as seq:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from quaketree.schemas.messages import Cluster, H, Tag
 
 
-class Vitals(NamedTuple):
+class Health(NamedTuple):
     """How the tagger is doing. Counts of messages start from zero with the process."""
 
     #: Why it is not tagging now, such as "cannot reach Kafka". None when all is well.
@@ -32,7 +32,7 @@ class StatusView(Protocol):
     So a method may take a lock that the tagger uses, if it only copies a little under it.
     """
 
-    def vitals(self) -> Vitals: ...
+    def health(self) -> Health: ...
 
     def recent_tags(self, limit: int) -> Sequence[Tag]:
         """The present `tag` of the events that are last in time, newest first."""

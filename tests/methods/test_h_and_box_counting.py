@@ -62,11 +62,11 @@ def test_h_is_not_uniform_for_a_clustered_process():
 
 @given(series)
 def test_boxes_equal_a_plain_count(times_us):
-    assert list(zip(*Curve.of(times_us), strict=True)) == timing_loops.boxes_of(times_us)
+    assert list(zip(*Curve.from_times(times_us), strict=True)) == timing_loops.boxes_of(times_us)
 
 
 def test_the_cantor_set_has_its_dimension():
-    curve = Curve.of(timing_loops.cantor_us())
+    curve = Curve.from_times(timing_loops.cantor_us())
     fit = fit_dimension(curve, (1, 8192))
     assert fit.dimension == pytest.approx(0.631, abs=0.03)
     assert (fit.fit_from_minutes, fit.fit_to_minutes) == (1, 8192)
@@ -75,21 +75,21 @@ def test_the_cantor_set_has_its_dimension():
 
 
 def test_poisson_and_even_series_follow_their_curves():
-    poisson = Curve.of(timing_loops.poisson_us(50_000, seed=1))
+    poisson = Curve.from_times(timing_loops.poisson_us(50_000, seed=1))
     assert poisson.x == pytest.approx(poisson.x_poisson, rel=0.01)
     fit = fit_dimension(poisson)
     assert fit.dimension == pytest.approx(fit.poisson_dimension, abs=0.002)
-    even = Curve.of(np.arange(5000) * 100 * MINUTE_US)
+    even = Curve.from_times(np.arange(5000) * 100 * MINUTE_US)
     assert even.x.tolist() == even.x_even.tolist()
     assert fit_dimension(even) == Fit()
 
 
 def test_the_automatic_range_runs_from_the_first_shared_box_to_the_last_empty_one():
-    fit = fit_dimension(Curve.of(np.array([0, 3, 200, 256]) * MINUTE_US))
+    fit = fit_dimension(Curve.from_times(np.array([0, 3, 200, 256]) * MINUTE_US))
     assert (fit.fit_from_minutes, fit.fit_to_minutes) == (4, 64)
 
 
 def test_two_scales_give_a_dimension_but_no_error_and_one_gives_neither():
-    curve = Curve.of(np.array([0, 1, 16]) * MINUTE_US)
+    curve = Curve.from_times(np.array([0, 1, 16]) * MINUTE_US)
     assert fit_dimension(curve, (1, 2))[:2] == (1, None)
     assert fit_dimension(curve, (16, 64)) == Fit()

@@ -56,7 +56,7 @@ def test_completeness_is_past_the_events_that_a_network_misses():
 
 def test_histograms_of_parts_give_the_bits_of_the_whole():
     magnitude = np.append(gutenberg_richter(6, 3000), np.nan)
-    parts = [MagnitudeHistogram.of(part) for part in np.split(magnitude, [0, 7, 2000])]
+    parts = [MagnitudeHistogram.from_values(part) for part in np.split(magnitude, [0, 7, 2000])]
     assert b_value(MagnitudeHistogram.merge(parts[::-1])) == b_value(magnitude)
 
 

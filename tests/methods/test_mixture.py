@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from quaketree.methods.mixture import Histogram, fit_mixture
+from quaketree.methods.mixture import EtaHistogram, fit_mixture
 
 
 def two_modes(count, seed=0):
@@ -21,7 +21,7 @@ def test_the_fit_is_the_maximum_of_the_unbinned_likelihood():
         return -np.log(sum(densities)).sum()
 
     best = optimize.minimize(cost, [-7, -3.5, 1.4, 0.6, 0.7], method="Nelder-Mead").x
-    fit = fit_mixture(Histogram.of(values))
+    fit = fit_mixture(EtaHistogram.from_values(values))
     assert [*fit["means"], *fit["sigmas"], fit["weights"][0]] == pytest.approx(best, abs=1e-3)
     assert fit["bimodal"]
 
@@ -37,17 +37,19 @@ def test_the_fit_is_the_maximum_of_the_unbinned_likelihood():
 
 def test_merged_histograms_equal_the_histogram_of_all():
     values = np.append(two_modes(1000), [np.inf, np.nan, -900.0])
-    merged = Histogram.merge([Histogram.of(part) for part in np.split(values, [0, 1, 400])])
-    assert np.array_equal(merged, Histogram.of(values))
+    merged = EtaHistogram.merge(
+        [EtaHistogram.from_values(part) for part in np.split(values, [0, 1, 400])]
+    )
+    assert np.array_equal(merged, EtaHistogram.from_values(values))
     assert merged.counts.sum() == 1001
 
 
 @pytest.mark.parametrize("count", [60, 1000, 200_000])
 @pytest.mark.parametrize("law", [stats.norm(-5, 1), stats.gumbel_l(-4, 0.5)])
 def test_one_mode_is_not_taken_for_two(law, count):
-    assert not fit_mixture(Histogram.of(law.rvs(count, random_state=count)))["bimodal"]
+    assert not fit_mixture(EtaHistogram.from_values(law.rvs(count, random_state=count)))["bimodal"]
 
 
 @pytest.mark.parametrize("values", [[], two_modes(49), np.full(1000, -4.0)])
 def test_too_few_or_equal_values_give_no_fit(values):
-    assert fit_mixture(Histogram.of(np.array(values))) is None
+    assert fit_mixture(EtaHistogram.from_values(np.array(values))) is None

@@ -19,7 +19,7 @@ from quaketree.cli.main import app
 from quaketree.schemas.monitor import Monitor
 from quaketree.stream.feeds import checkpoint
 from quaketree.stream.feeds.relay import Relay
-from quaketree.stream.feeds.sinks import LineOutlet
+from quaketree.stream.feeds.sinks import LineSink
 
 HERE = Path(__file__).parent
 #: Both come from `simulate etas --events 240 --seed 4`. The catalog has the first 220 events, a
@@ -34,7 +34,7 @@ KINDS = {
     "timing": "timing",
     "diagnose": "diagnose",
 }
-PLAN = checkpoint.Plan(LineOutlet.identity, start_us=10**15, updated_after_us=1_500_000_000_000_000)
+PLAN = checkpoint.Plan(LineSink.identity, start_us=10**15, updated_after_us=1_500_000_000_000_000)
 POSITION = checkpoint.Position(
     PLAN, 1_577_836_800_000_000, (1_577_923_200_000_000, 1_560_000_000_000_000)
 )
@@ -79,12 +79,12 @@ def write_results(folder):
 
 
 def relay(book, sent):
-    return Relay(book, LineOutlet(sent), Monitor(), PLAN.start_us, PLAN.updated_after_us)
+    return Relay(book, LineSink(sent), Monitor(), PLAN.start_us, PLAN.updated_after_us)
 
 
 def write_feed(folder):
     """The state of a feed that has sent `MESSAGES`, and stopped in the middle of a catch-up."""
-    with checkpoint.open_ledger(folder, "usgs") as book:
+    with checkpoint.open_checkpoint(folder, "usgs") as book:
         relay(book, io.BytesIO()).forward(MESSAGES.read_bytes().splitlines())
         book.move_to(POSITION)
     return folder / "feed-usgs.sqlite"

@@ -9,7 +9,7 @@ import sqlite3
 import pytest
 
 from quaketree import InputError
-from quaketree.stream.feeds.checkpoint import FORMAT_VERSION, open_ledger
+from quaketree.stream.feeds.checkpoint import FORMAT_VERSION, open_checkpoint
 from tests.stored.samples import HERE, MESSAGES, POSITION, relay, write_feed
 from tests.stored.test_results import keys_of
 
@@ -38,7 +38,7 @@ def test_the_version_that_is_written_has_a_sample():
 def test_a_stored_feed_resumes_in_its_place_and_sends_only_news(stored):
     known = MESSAGES.read_bytes().splitlines()
     revision = json.dumps(json.loads(known[0]) | {"magnitude": 6.5}).encode()
-    with open_ledger(stored.parent, "usgs") as book:
+    with open_checkpoint(stored.parent, "usgs") as book:
         resumed = relay(book, sent := io.BytesIO())
         assert resumed.position == POSITION
         resumed.forward([*known, revision])
@@ -55,7 +55,7 @@ def test_a_newer_state_is_refused_and_left_as_it_is(stored):
     before = stored.read_bytes()
     with (
         pytest.raises(InputError, match=r"format 99.* Upgrade"),
-        open_ledger(stored.parent, "usgs"),
+        open_checkpoint(stored.parent, "usgs"),
     ):
         pass
     assert stored.read_bytes() == before

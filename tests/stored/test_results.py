@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import quaketree
-from quaketree.catalog.storage.staging import draft_of
+from quaketree.catalog.storage.staging import staging_folder
 from quaketree.catalog.storage.tables import read_summary, write_summary
 from tests.stored.samples import CATALOG, HERE, KINDS, run
 from tests.stored.test_tagger_state import assert_same
@@ -189,6 +189,6 @@ def test_a_newer_result_is_not_overwritten_by_the_library(tmp_path):
 @every_sample
 def test_a_stored_result_is_replaced_with_no_old_file_left(sample, tmp_path):
     old = shutil.copytree(sample, tmp_path / "old")
-    with draft_of(old, KINDS[name_of(sample)]) as draft:
+    with staging_folder(old, KINDS[name_of(sample)]) as draft:
         write_summary(draft.folder, summary_of(sample))
     assert [path.name for path in old.iterdir()] == ["summary.json"]

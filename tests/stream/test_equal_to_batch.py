@@ -16,7 +16,7 @@ from quaketree.catalog.formats.writers import jsonl_bytes
 from quaketree.methods.search import live_index
 from quaketree.schemas.messages import encode
 from quaketree.stream.core import links
-from quaketree.stream.processor import Input, Tagging
+from quaketree.stream.processor import Input, Processor
 from tests.support.awkward import awkward_catalog
 from tests.support.drawing import unpainted
 from tests.support.histories import (
@@ -135,7 +135,7 @@ def feed_through(tagger, feed, consumer, seed):
 
 @pytest.mark.parametrize(("seed", "method"), list(enumerate(METHODS)))
 def test_an_untidy_feed_of_an_awkward_catalog(seed, method, monkeypatch):
-    monkeypatch.setattr(live_index, "LARGEST_RUN", 700)
+    monkeypatch.setattr(live_index, "LARGEST_SEGMENT", 700)
     monkeypatch.setattr(links, "_SLACK", 10)
     feed = untidy(awkward_catalog(seed, 1200), seed, lateness=400)
     with Tagger(**method, h_window=20, h_min_events=100, max_future=None) as tagger:
@@ -195,9 +195,9 @@ def test_h_that_is_put_off_is_sent_later_even_after_a_restart(tmp_path):
     batches = [inputs[start : start + 20] for start in range(0, len(inputs), 20)]
     turns = [(batch, k == 5) for k, batch in enumerate(batches)]
     for batch, with_h in [*turns, ([], True)]:
-        tagging = Tagging(tmp_path, None, {"h_min_events": 5})
-        with contextlib.closing(tagging), tagging.transaction():
-            messages = tagging.take(batch, with_h=with_h)
+        processor = Processor(tmp_path, None, {"h_min_events": 5})
+        with contextlib.closing(processor), processor.transaction():
+            messages = processor.take(batch, with_h=with_h)
         assert any(message.kind == "h" for message in messages) == with_h
         consumer.read(map(encode, messages))
     consumer.check(batch_of(final_catalog(feed)), h_min_events=5)

@@ -16,8 +16,8 @@ from quaketree.cli.main import app
 from quaketree.schemas.errors import InputError
 from quaketree.schemas.messages import MESSAGE_BYTES
 from quaketree.stream import json_lines
-from quaketree.stream.processor import Tagging
-from quaketree.stream.status.counters import Pulse
+from quaketree.stream.processor import Processor
+from quaketree.stream.status.counters import Counters
 from tests.support.drawing import unpainted
 from tests.support.histories import Consumer, quake
 from tests.support.tagger_processes import QUAKETREE, Running
@@ -29,9 +29,9 @@ def jsonl(*messages):
 
 def tag(state, data, sink=None):
     sink, stop = sink or io.BytesIO(), threading.Event()
-    with contextlib.closing(Tagging(state, None, {})) as tagging:
+    with contextlib.closing(Processor(state, None, {})) as processor:
         json_lines.tag_lines(
-            tagging, io.BytesIO(data), sink, batch_size=50, pulse=Pulse(), stop=stop
+            processor, io.BytesIO(data), sink, batch_size=50, counters=Counters(), stop=stop
         )
     return [json.loads(line) for line in sink.getvalue().splitlines()]
 

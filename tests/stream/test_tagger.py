@@ -11,7 +11,7 @@ import quaketree
 from quaketree import InputError, Tagger
 from quaketree.stream import tagger as tagger_module
 from quaketree.stream.core import links, step
-from quaketree.stream.processor import Input, Tagging
+from quaketree.stream.processor import Input, Processor
 from quaketree.stream.state import export
 from tests.support.drawing import unpainted
 from tests.support.histories import Consumer, as_messages, batch_of, dated, quake, untidy
@@ -186,19 +186,19 @@ def sqlite_work(size, message):
     rng = np.random.default_rng(1)
     north = rng.normal(0, 0.1, size).tolist()
     cluster = [quake(str(k), k / size, 1 + k % 7 / 7, north[k]) for k in range(1, size)]
-    tagging = Tagging(None, None, {"h_window": 50})
+    processor = Processor(None, None, {"h_window": 50})
 
     def take(events):
-        with tagging.transaction():
-            return tagging.take([Input(json.dumps(event).encode()) for event in events])
+        with processor.transaction():
+            return processor.take([Input(json.dumps(event).encode()) for event in events])
 
     take([quake("main", -1, 8), *cluster, quake("last", 60, 3), quake("stray", 0.5, 1, north=2)])
-    db, instructions = tagging.state.db, []
+    db, instructions = processor.state.db, []
     db.set_progress_handler(lambda: instructions.append(1), 1)
     written = db.total_changes
     assert [each.kind for each in take([message])].count("cluster") == 1
     written = db.total_changes - written
-    tagging.close()
+    processor.close()
     return len(instructions), written
 
 
@@ -231,7 +231,7 @@ def test_a_finite_t0_bounds_the_index_and_old_events_can_still_be_revised(monkey
     with Tagger(t0="1d") as tagger:
         for start in range(0, len(feed), 50):
             tagger.apply(feed[start : start + 50])
-            assert len(tagger._tagging.linker) < 400
+            assert len(tagger._processor.linker) < 400
         feed[100]["magnitude"] = 8
         tagger.insert(feed[100])
         assert tagger.to_arrow() == batch_of(pd.DataFrame(feed), t0="1d").events

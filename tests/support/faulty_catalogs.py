@@ -14,7 +14,7 @@ def true_genealogy(catalog):
     parent = pc.index_in(catalog["true_parent_id"], catalog["id"]).fill_null(-1).to_numpy()
     time_us, magnitude = catalog["time"].cast("int64").to_numpy(), catalog["magnitude"].to_numpy()
     arrays = time_us.copy(), magnitude.copy(), parent.astype(np.int64)
-    return Genealogy.of(*arrays, np.full(len(parent), np.nan), parent >= 0)
+    return Genealogy.from_links(*arrays, np.full(len(parent), np.nan), parent >= 0)
 
 
 def true_exponent(catalog, window_days=(0.05, 5)):

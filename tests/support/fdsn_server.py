@@ -15,7 +15,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlsplit
 
-from quaketree.catalog.agencies.fdsn.services import PRESETS, Service
+from quaketree.catalog.agencies.fdsn.services import PRESETS, FdsnService
 from tests.support.fdsn_dialects import PERSONALITIES, RefusalError, microseconds
 from tests.support.feed_servers import seconds
 
@@ -95,7 +95,11 @@ class FdsnServer:
 
     @property
     def service(self):
-        return Service.of(self.agency, self.url) if self.agency in PRESETS else Service.of(self.url)
+        return (
+            FdsnService.from_name(self.agency, self.url)
+            if self.agency in PRESETS
+            else FdsnService.from_name(self.url)
+        )
 
     @property
     def queries(self):

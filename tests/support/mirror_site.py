@@ -4,8 +4,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from quaketree.catalog.agencies.fdsn.services import PRESETS
-from quaketree.catalog.agencies.mirror import update_copy
-from quaketree.schemas.options.mirror import CopySettings
+from quaketree.catalog.agencies.mirror.update import update_mirror
+from quaketree.schemas.options.mirror import MirrorSettings
 
 DAY_S = 86400
 VALUES = ("id", "time", "latitude", "longitude", "depth", "magnitude")
@@ -25,11 +25,11 @@ class Site:
         where = {"service": agency, "url": url} if agency in PRESETS else {"service": url}
         # Small as these copies are, most tests are of updates that do not read everything.
         usual = {"request_spacing": "0s", "reread_all_every": "30d"}
-        return CopySettings(**where | usual | self._settings | changes)
+        return MirrorSettings(**where | usual | self._settings | changes)
 
     def night(self, days=1, **changes):
         self.server.now_s += days * DAY_S
-        return update_copy(self.folder, self.settings(**changes))
+        return update_mirror(self.folder, self.settings(**changes))
 
     def held(self):
         return rows_in(self.folder)

@@ -11,7 +11,7 @@ from quaketree.methods.geometry import cartesian_km
 from quaketree.methods.proximity import Events, Metric, rescale
 from quaketree.methods.search.parents import nearest_earlier
 from quaketree.report.cluster.page import render
-from quaketree.report.cluster.plot_data import LARGEST_CLUSTERS, Digest, Frame
+from quaketree.report.cluster.plot_data import LARGEST_CLUSTERS, CatalogExtent, PlotData
 from quaketree.schemas.options.parameters import Parameters
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.summaries.cluster import ROLES
@@ -30,11 +30,11 @@ class Result:
     def digest(self, cuts=()):
         """The frame and digest of slabs cut at these rows, merged pair by pair."""
         slabs = [self.tags[a:b] for a, b in pairwise([0, *cuts, len(self.tags)])]
-        frame = Frame.merge([Frame.of(slab) for slab in slabs])
+        frame = CatalogExtent.merge([CatalogExtent.from_events(slab) for slab in slabs])
         featured_id = self.largest["cluster_id"][0].as_py() if len(self.largest) else None
-        parts = [Digest.of(slab, frame, featured_id) for slab in slabs]
+        parts = [PlotData.from_events(slab, frame, featured_id) for slab in slabs]
         while len(parts) > 1:
-            parts = [Digest.merge(parts[i : i + 2]) for i in range(0, len(parts), 2)]
+            parts = [PlotData.merge(parts[i : i + 2]) for i in range(0, len(parts), 2)]
         return frame, parts[0]
 
     def page(self, cuts=(), **changes):
@@ -87,7 +87,7 @@ def _linked(events, parameters):
     events = events.sort_by([("time", "ascending"), ("id", "ascending")])
     tags = events.set_column(1, "time", events["time"].cast(pa.int64())).to_pandas()
     ids, time, latitude, longitude, _, magnitude = (np.array(tags[name]) for name in EVENTS.names)
-    metric = Metric.of(parameters)
+    metric = Metric.from_parameters(parameters)
     position = cartesian_km(latitude, longitude, np.zeros(len(tags)))
     parent, log10_eta, distance_km = nearest_earlier(Events(time, position, magnitude), metric)
     linked, strong = parent >= 0, log10_eta <= np.log10(parameters.eta0)

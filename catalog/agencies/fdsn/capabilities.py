@@ -13,7 +13,7 @@ from quaketree.catalog.agencies.http import (
 from quaketree.schemas.monitor import Monitor
 
 from .replies import read_reply
-from .services import FORMATS_WITH_DELETIONS, Service
+from .services import FORMATS_WITH_DELETIONS, FdsnService
 from .spans import is_refusal_of_parameters, is_refusal_of_size, whole_seconds
 
 #: Nothing has changed since then, so a service that sends events has ignored the question.
@@ -21,7 +21,7 @@ _FUTURE = "2100-01-01T00:00:00"
 _MOST_BYTES = 100_000
 
 
-def sounded(web: WebClient, service: Service, monitor: Monitor) -> Service:
+def probe_capabilities(web: WebClient, service: FdsnService, monitor: Monitor) -> FdsnService:
     """The service with the habits that it shows in up to three small requests."""
     if service.is_known:
         return service
@@ -49,8 +49,8 @@ def sounded(web: WebClient, service: Service, monitor: Monitor) -> Service:
     return service
 
 
-def tells_every_removal(web: WebClient, service: Service) -> bool:
-    """Whether the changes of a `sounded` service show each id that is deleted or replaced."""
+def reports_every_deletion(web: WebClient, service: FdsnService) -> bool:
+    """Whether the changes of a probed service show each id that is deleted or replaced."""
     if not service.tells_deletions or service.formats[0] != "geojson":  # CSV has no other ids.
         return False
     if service.is_known:

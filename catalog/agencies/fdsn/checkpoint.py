@@ -24,7 +24,7 @@ from quaketree.schemas.errors import OutputError
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.tables import FETCHED, UNREADABLE
 
-from .services import Service
+from .services import FdsnService
 from .windows import Window
 
 if sys.platform != "win32":
@@ -50,7 +50,7 @@ class Label(msgspec.Struct):
     rejected: list[dict[str, str | None]]
 
 
-class Part(NamedTuple):
+class SavedWindow(NamedTuple):
     path: str
     label: Label
 
@@ -59,12 +59,12 @@ class Part(NamedTuple):
         return pa.Table.from_pylist(self.label.rejected, UNREADABLE)
 
 
-class Parts:
+class FetchCheckpoint:
     """The parts of one query, in the order in which they were fetched."""
 
     def __init__(self, files: Any, folder: str, query: str) -> None:
         self._files, self._folder, self._query = files, folder, query
-        self.kept: list[Part] = []
+        self.kept: list[SavedWindow] = []
         # Changes are asked for anew, and so is all that follows a damaged part.
         while (part := self._found(len(self.kept))) and not part.label.is_changes:
             self.kept.append(part)
@@ -81,11 +81,11 @@ class Parts:
         events = window.events.replace_schema_metadata({_LABEL_KEY: msgspec.json.encode(label)})
         content = pa.BufferOutputStream()
         pq.write_table(events, content, compression="zstd", write_page_checksum=True)
-        part = Part(self._path(len(self.kept)), label)
+        part = SavedWindow(self._path(len(self.kept)), label)
         _put(self._files, part.path, content.getvalue().to_pybytes())
         self.kept.append(part)
 
-    def read(self, part: Part, columns: list[str] | None = None) -> pa.Table:
+    def read(self, part: SavedWindow, columns: list[str] | None = None) -> pa.Table:
         events = self._open(part.path).read(columns)
         return events.cast(pa.schema(map(FETCHED.field, events.column_names)))
 
@@ -103,16 +103,20 @@ class Parts:
         content = pa.BufferReader(self._files.cat_file(path))
         return pq.ParquetFile(content, page_checksum_verification=True)
 
-    def _found(self, number: int) -> Part | None:
+    def _found(self, number: int) -> SavedWindow | None:
         try:
             metadata = self._open(self._path(number)).read().schema.metadata or {}
-            return Part(self._path(number), msgspec.json.decode(metadata[_LABEL_KEY], type=Label))
+            return SavedWindow(
+                self._path(number), msgspec.json.decode(metadata[_LABEL_KEY], type=Label)
+            )
         except (OSError, KeyError, ValueError, pa.ArrowException, msgspec.DecodeError):
             return None
 
 
 @contextlib.contextmanager
-def parts_beside(output: str, service: Service, selection: Selection) -> Iterator[Parts]:
+def checkpoint_beside(
+    output: str, service: FdsnService, selection: Selection
+) -> Iterator[FetchCheckpoint]:
     """The parts for an output. They are deleted if the block ends well, and only then."""
     files, path = locate(output)
     parent, _, name = path.rpartition("/")
@@ -122,7 +126,7 @@ def parts_beside(output: str, service: Service, selection: Selection) -> Iterato
         _check_format(files, folder)
         is_done = False
         try:
-            yield Parts(files, folder, _query_hash(service, selection))
+            yield FetchCheckpoint(files, folder, _query_hash(service, selection))
             is_done = True
         finally:
             if is_done or not _parts_in(files, folder):
@@ -130,7 +134,7 @@ def parts_beside(output: str, service: Service, selection: Selection) -> Iterato
                     files.rm(folder, recursive=True)
 
 
-def _query_hash(service: Service, selection: Selection) -> str:
+def _query_hash(service: FdsnService, selection: Selection) -> str:
     # Events of every type are kept in the parts.
     limits = {name: value for name, value in asdict(selection).items() if name != "all_types"}
     query = json.dumps([service.name, service.url, limits], sort_keys=True)

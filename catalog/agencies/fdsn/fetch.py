@@ -17,11 +17,11 @@ from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.units import DAY_US, SECOND_US, format_time, parse_duration
 
-from .capabilities import sounded
-from .checkpoint import Parts, parts_beside
+from .capabilities import probe_capabilities
+from .checkpoint import FetchCheckpoint, checkpoint_beside
 from .merging import Merger
 from .selection import selected
-from .services import Service
+from .services import FdsnService
 from .spans import EDGE_US, PUBLICATION_LAG_US, CrowdedSecondError
 from .windows import OPEN_END_US, OPEN_START_US, windows
 
@@ -36,7 +36,7 @@ class Fetched(NamedTuple):
 
 
 def fetch_to_file(
-    service: Service,
+    service: FdsnService,
     selection: Selection,
     output: str | os.PathLike[str],
     output_format: str | None,
@@ -49,10 +49,10 @@ def fetch_to_file(
     output = os.fspath(output)
     output_format = check_destination(output, output_format)
     spacing_s = _spacing_s(request_spacing)
-    with parts_beside(output, service, selection) as parts:
+    with checkpoint_beside(output, service, selection) as parts:
         try:
             with WebClient(monitor, spacing_s=spacing_s) as web:
-                _download(web, sounded(web, service, monitor), selection, parts, monitor)
+                _download(web, probe_capabilities(web, service, monitor), selection, parts, monitor)
         except ServiceError as error:
             advice = _advice(error, is_kept=resumes and bool(parts.kept))
             raise type(error)(f"{error}. {advice}", error.status, error.body) from None
@@ -61,10 +61,12 @@ def fetch_to_file(
                 monitor.note("Stopped. The same command will go on from here.")
             raise
         with monitor.step("Writing"), parts.draft_of(output) as draft:
-            merger, tally = Merger(parts), Counter[str]()
-            count = write_events(_rows(merger, selection, tally), draft, format=output_format)
-        warnings = list(_warnings(count, tally, merger.rejected(), selection))
-    return Fetched(count, tally["any_type"] - count, warnings)
+            merger, fetch_counts = Merger(parts), Counter[str]()
+            count = write_events(
+                _rows(merger, selection, fetch_counts), draft, format=output_format
+            )
+        warnings = list(_warnings(count, fetch_counts, merger.rejected(), selection))
+    return Fetched(count, fetch_counts["any_type"] - count, warnings)
 
 
 def _spacing_s(request_spacing: str | timedelta) -> float:
@@ -75,7 +77,11 @@ def _spacing_s(request_spacing: str | timedelta) -> float:
 
 
 def _download(
-    web: WebClient, service: Service, selection: Selection, parts: Parts, monitor: Monitor
+    web: WebClient,
+    service: FdsnService,
+    selection: Selection,
+    parts: FetchCheckpoint,
+    monitor: Monitor,
 ) -> None:
     is_resumed = bool(parts.kept)
     if is_resumed:
@@ -97,7 +103,7 @@ def _download(
             parts.add(window, is_changes=True)
 
 
-def _rest(selection: Selection, parts: Parts) -> Selection | None:
+def _rest(selection: Selection, parts: FetchCheckpoint) -> Selection | None:
     if not parts.kept:
         return selection
     reached_us = parts.kept[-1].label.end_us
@@ -135,11 +141,11 @@ def _advice(error: ServiceError, is_kept: bool) -> str:
     return "Check that this is the address of an FDSN event service"
 
 
-def _rows(merger: Merger, selection: Selection, tally: Counter[str]) -> Iterator[pa.Table]:
+def _rows(merger: Merger, selection: Selection, fetch_counts: Counter[str]) -> Iterator[pa.Table]:
     for events in merger.events():
         events = selected(events, replace(selection, all_types=True))
-        tally["any_type"] += len(events)
-        tally["typed"] += len(events) - events["type"].null_count
+        fetch_counts["any_type"] += len(events)
+        fetch_counts["typed"] += len(events) - events["type"].null_count
         events = selected(events, selection).drop_columns("deleted")
         # As text, which every format can hold and the readers understand.
         aliases = pc.binary_join(events["aliases"], ",")
@@ -148,7 +154,7 @@ def _rows(merger: Merger, selection: Selection, tally: Counter[str]) -> Iterator
 
 
 def _warnings(
-    count: int, tally: Counter[str], rejected: pa.Table, selection: Selection
+    count: int, fetch_counts: Counter[str], rejected: pa.Table, selection: Selection
 ) -> Iterator[str]:
     if len(rejected):
         examples = (
@@ -160,5 +166,5 @@ def _warnings(
         )
     if not count:
         yield "The service has no events for this selection."
-    elif not (tally["typed"] or selection.all_types):
+    elif not (fetch_counts["typed"] or selection.all_types):
         yield "The service tells no event types, so any blasts are among the events."

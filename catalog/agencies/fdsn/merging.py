@@ -11,7 +11,7 @@ from quaketree.catalog.parse.ids import id_keys
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.tables import FETCHED, UNREADABLE
 
-from .checkpoint import Parts
+from .checkpoint import FetchCheckpoint
 from .windows import in_order, names_of
 
 _BATCH_ROWS = 100_000
@@ -20,7 +20,7 @@ _BATCH_ROWS = 100_000
 class Merger:
     """Holds a hash of every id while it is made, and afterwards only the ids in several parts."""
 
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: FetchCheckpoint) -> None:
         self._parts = parts
         numbers = range(len(parts.kept))
         keys = np.concatenate([id_keys(self._names(number)) for number in numbers])

@@ -121,7 +121,7 @@ class _Body(File):
 
 
 def _head(body: bytes) -> Head:
-    return Head.of(_Body("", _SOURCE, len(body), content=body), _OPTIONS)
+    return Head.from_file(_Body("", _SOURCE, len(body), content=body), _OPTIONS)
 
 
 def _records(format: str, head: Head) -> Iterable[Records]:

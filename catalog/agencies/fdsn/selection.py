@@ -7,13 +7,13 @@ from quaketree.catalog.clean.selection import outside
 from quaketree.catalog.parse.event_types import Kind, kind_of, where_named
 from quaketree.schemas.options.selection import Selection
 
-from .services import Service
+from .services import FdsnService
 
 # Some services have strict bounds, and some compare values that they then print rounded.
 _MAGNITUDE_SLACK, _DEPTH_SLACK_KM, _POSITION_SLACK_DEGREES = 0.06, 1, 0.01
 
 
-def loose_parameters(service: Service, selection: Selection) -> dict[str, str]:
+def loose_parameters(service: FdsnService, selection: Selection) -> dict[str, str]:
     """Parameters, other than times, that match every selected event and few others."""
     bounds = {}
     if selection.min_magnitude is not None:
@@ -29,7 +29,7 @@ def loose_parameters(service: Service, selection: Selection) -> dict[str, str]:
     return {name: f"{value:.4f}".rstrip("0").rstrip(".") for name, value in bounds.items()}
 
 
-def _longitudes(service: Service, west: float, east: float) -> tuple[float, float] | None:
+def _longitudes(service: FdsnService, west: float, east: float) -> tuple[float, float] | None:
     """None where the service cannot be told, so that the whole band of latitudes is fetched."""
     east += (360 if west > east else 0) + _POSITION_SLACK_DEGREES
     west -= _POSITION_SLACK_DEGREES

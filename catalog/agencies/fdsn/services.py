@@ -20,10 +20,10 @@ FORMATS_WITH_DELETIONS = ("geojson", "csv")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Service:
+class FdsnService:
     """An FDSN event service. The defaults assume only what the specification demands.
 
-    >>> Service.of("http://localhost:8080").url
+    >>> FdsnService.from_name("http://localhost:8080").url
     'http://localhost:8080/fdsnws/event/1/query'
     """
 
@@ -52,10 +52,10 @@ class Service:
     longest_span_us: int | None = None
 
     @classmethod
-    def of(cls, name_or_url: str | None, url: str | None = None) -> "Service":
+    def from_name(cls, name_or_url: str | None, url: str | None = None) -> "FdsnService":
         """An agency's service, at `url` if that is given; the service at a URL; or the USGS's."""
         if name_or_url is None:
-            return PRESETS["usgs"] if url is None else cls.of(_query_url(url, "url"))
+            return PRESETS["usgs"] if url is None else cls.from_name(_query_url(url, "url"))
         text = name_or_url.strip() if isinstance(name_or_url, str) else ""
         if preset := PRESETS.get(text.lower()):
             return preset if url is None else preset._moved_to(_query_url(url, "url"))
@@ -72,7 +72,7 @@ class Service:
                 return replace(preset, url=url)
         return cls(name=shown(url), url=url, is_known=False)
 
-    def _moved_to(self, url: str) -> "Service":
+    def _moved_to(self, url: str) -> "FdsnService":
         if httpx.URL(url).host == httpx.URL(self.url).host:
             return replace(self, url=url)
         # A mirror need not have all the agency's formats, nor its limit.
@@ -109,7 +109,7 @@ def _at(host: str) -> str:
 PRESETS = {
     service.name: service
     for service in (
-        Service(
+        FdsnService(
             name="usgs",
             url=_at("earthquake.usgs.gov"),
             formats=("geojson",),  # The only one with an event's other ids.
@@ -121,7 +121,7 @@ PRESETS = {
             tells_deletions=True,
             longitudes="continued",
         ),
-        Service(
+        FdsnService(
             name="emsc",
             url=_at("www.seismicportal.eu"),
             formats=("json",),  # Its text has no event type.
@@ -130,7 +130,7 @@ PRESETS = {
             has_updated_after=True,
             longitudes="continued",
         ),
-        Service(
+        FdsnService(
             name="ingv",
             url=_at("webservices.ingv.it"),
             formats=("text",),
@@ -138,7 +138,7 @@ PRESETS = {
             has_updated_after=True,
             longitudes="signed",
         ),
-        Service(
+        FdsnService(
             name="geonet",
             url=_at("service.geonet.org.nz"),
             formats=("text",),
@@ -146,7 +146,7 @@ PRESETS = {
             has_updated_after=True,
             longitudes="eastward",
         ),
-        Service(
+        FdsnService(
             name="scedc",
             url=_at("service.scedc.caltech.edu"),
             formats=("xml",),  # Its text is not the standard's.
@@ -154,13 +154,13 @@ PRESETS = {
             earliest_us=parse_time("1932", "start"),
             longest_span_us=YEAR_US,  # It asks for short spans.
         ),
-        Service(
+        FdsnService(
             name="ncedc",
             url=_at("service.ncedc.org"),
             formats=("text", "xml"),
             takes_limit=True,
             longitudes="signed",
         ),
-        Service(name="isc", url=_at("www.isc.ac.uk"), formats=("xml",), longitudes="signed"),
+        FdsnService(name="isc", url=_at("www.isc.ac.uk"), formats=("xml",), longitudes="signed"),
     )
 }

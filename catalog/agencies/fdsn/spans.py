@@ -17,7 +17,7 @@ from quaketree.catalog.agencies.http import (
 )
 from quaketree.schemas.units import DAY_US, MINUTE_US, SECOND_US, format_time
 
-from .services import Service
+from .services import FdsnService
 
 #: A span starts up to this long before the end of the last, to find an event whose origin time
 #: was revised back across the edge between the two requests.
@@ -52,7 +52,7 @@ class Page(NamedTuple, Generic[_Content]):
 
 def spans(
     ask: Callable[[dict[str, str]], Page[_Content]],
-    service: Service,
+    service: FdsnService,
     start_us: int,
     end_us: int | None = None,
     expected_rows: int | None = None,
@@ -64,7 +64,7 @@ def spans(
     """
     start_us = _floor(start_us)
     end_us = None if end_us is None else -_floor(-end_us)
-    stride, doubt = _Stride(service), _Doubt(service)
+    stride, doubt = _SpanLength(service), _TruncationCheck(service)
     if expected_rows is not None and expected_rows > service.limit:
         stride.refused(start_us, _horizon_us(start_us, end_us), expected_rows)
     failures = 0
@@ -115,14 +115,14 @@ class _FullPageError(ServiceError):
     """A reply may lack events, and does not show which."""
 
 
-class _Doubt:
+class _TruncationCheck:
     """Finds replies that may have been truncated in silence, by a limit or by a cut.
 
     Such a reply is good up to its last event, so the next request starts there. That costs no
     request but one at the very end, and needs no knowledge of the service's limit.
     """
 
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: FdsnService) -> None:
         self._service = service
         self._most_rows = 0
         self._last_us: int | None = None
@@ -148,10 +148,10 @@ class _Doubt:
         return start_us + SECOND_US if last_us == start_us < stop_us - SECOND_US else None
 
 
-class _Stride:
+class _SpanLength:
     """Chooses how long a span to ask for, from the rate of events and from refusals."""
 
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: FdsnService) -> None:
         self._limit, self._longest_us = service.limit, service.longest_span_us
         self._is_limit_stated = False
         #: None is as long as may be.
@@ -205,7 +205,7 @@ class _Stride:
         return min(_AIM * self._limit, 0.8 * boldness * self._most_rows)
 
 
-def _parameters(service: Service, start_us: int, end_us: int | None) -> dict[str, str]:
+def _parameters(service: FdsnService, start_us: int, end_us: int | None) -> dict[str, str]:
     parameters = {"starttime": whole_seconds(start_us), "orderby": "time-asc"}
     if end_us is not None:
         parameters["endtime"] = whole_seconds(end_us)

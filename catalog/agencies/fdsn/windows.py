@@ -19,7 +19,7 @@ from quaketree.schemas.units import SECOND_US, parse_time
 
 from .replies import Reply, read_reply
 from .selection import loose_parameters
-from .services import FORMATS_WITH_DELETIONS, Service
+from .services import FORMATS_WITH_DELETIONS, FdsnService
 from .spans import EDGE_US, Page, is_refusal_of_parameters, is_refusal_of_size, spans, whole_seconds
 
 #: Where the first window starts and the last ends, if the selection does not say.
@@ -47,7 +47,7 @@ class Window(NamedTuple):
 
 def windows(
     web: WebClient,
-    service: Service,
+    service: FdsnService,
     selection: Selection,
     *,
     updated_after_us: int | None = None,
@@ -76,7 +76,7 @@ def windows(
         monitor, total, last_us, "events" if updated_after_us is None else "changes"
     )
 
-    seam = _Seam(OPEN_START_US if start_us is None else start_us, monitor)
+    seam = _OverlapMerger(OPEN_START_US if start_us is None else start_us, monitor)
     end_us = OPEN_END_US if end_us is None else end_us
     for reply, next_us in spans(query.ask, service, first_us, last_us, total):
         seam.add(reply)
@@ -107,7 +107,11 @@ class _Query:
     """Makes the requests for one selection, in the first format that turns out to work."""
 
     def __init__(
-        self, web: WebClient, service: Service, selection: Selection, updated_after_us: int | None
+        self,
+        web: WebClient,
+        service: FdsnService,
+        selection: Selection,
+        updated_after_us: int | None,
     ) -> None:
         self._web, self._service, self._formats = web, service, service.formats
         self._parameters = loose_parameters(service, selection)
@@ -181,7 +185,7 @@ def _read_count(response: httpx.Response) -> int:
     return int(text)
 
 
-class _Seam:
+class _OverlapMerger:
     """Joins replies that overlap, keeping the newest version of each event."""
 
     def __init__(self, start_us: int, monitor: Monitor) -> None:

@@ -1,5 +1,1 @@
-"""A local Parquet copy of an agency's catalog, which follows its revisions and deletions."""
-
-from .update import Copy, check_copy, update_copy
-
-__all__ = ["Copy", "check_copy", "update_copy"]
+"""A mirror: a local Parquet copy of an agency's catalog, with its revisions and deletions."""

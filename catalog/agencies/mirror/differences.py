@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from quaketree.catalog.arrays import flags, integers, whole
 
-from .manifest import Part
+from .manifest import PartFile
 from .snapshots import RENAMES, STORED, Snapshot
 from .spans import ALL_TIME, Span
 
@@ -69,7 +69,7 @@ def differences(old: Snapshot | None, new: Snapshot) -> Differences:
     )
 
 
-def _only_in(snapshot: Snapshot, other: Snapshot) -> list[Part]:
+def _only_in(snapshot: Snapshot, other: Snapshot) -> list[PartFile]:
     shared = set(other.parts)
     return [part for part in snapshot.parts if part not in shared]
 

@@ -6,8 +6,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quaketree.catalog.agencies.fdsn.selection import selected
-from quaketree.schemas.errors import DoubtfulAnswerError
-from quaketree.schemas.options.mirror import CopySettings
+from quaketree.schemas.errors import ImplausibleReplyError
+from quaketree.schemas.options.mirror import MirrorSettings
 from quaketree.schemas.units import format_time
 
 from .snapshots import Snapshot
@@ -17,14 +17,14 @@ from .spans import Span
 FEW_EVENTS = 10
 
 
-class Doubt:
+class LossCheck:
     """Weighs one reading against what the copy holds: each window, and then all of them.
 
     Events are counted and not matched, so that an agency may renumber its whole catalog.
     """
 
     def __init__(
-        self, name: str, settings: CopySettings, changed_ids: Callable[[], pa.Array]
+        self, name: str, settings: MirrorSettings, changed_ids: Callable[[], pa.Array]
     ) -> None:
         """`changed_ids` asks the service which events it admits to having changed."""
         self._name, self._settings, self._changed_ids = name, settings, changed_ids
@@ -59,8 +59,8 @@ class Doubt:
     def _is_too_many(self, missing: int, held: int, least: int) -> bool:
         return missing >= least and missing > self._settings.max_missing_share * held
 
-    def _refusal(self, sent: int, held: int, where: str) -> DoubtfulAnswerError:
-        return DoubtfulAnswerError(
+    def _refusal(self, sent: int, held: int, where: str) -> ImplausibleReplyError:
+        return ImplausibleReplyError(
             f"{self._name} sent {sent:,} events{where} where the copy has {held:,}. The service "
             "may be failing, so the copy is left as it was. If the agency did remove them, "
             "set max_missing_share = 1 for one run"

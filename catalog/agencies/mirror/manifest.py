@@ -5,14 +5,14 @@ from typing import Any
 
 import msgspec
 
-from quaketree.schemas.errors import CopyError
+from quaketree.schemas.errors import MirrorError
 from quaketree.schemas.version import VERSION
 
 FORMAT_VERSION = 1
 KIND = "copy"
 
 
-class Source(msgspec.Struct, frozen=True):
+class MirroredQuery(msgspec.Struct, frozen=True):
     """What was copied. If any of it changes, everything is read again."""
 
     service: str
@@ -23,7 +23,7 @@ class Source(msgspec.Struct, frozen=True):
     selection: dict[str, Any]
 
 
-class Part(msgspec.Struct, frozen=True):
+class PartFile(msgspec.Struct, frozen=True):
     """A Parquet file of events. Parts are in order of time, and no two share a moment."""
 
     name: str
@@ -47,7 +47,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     kind: str = KIND
     format_version: int = FORMAT_VERSION
     quaketree_version: str = VERSION
-    source: Source
+    source: MirroredQuery
     #: Later changes may be missing. None until everything has been read from this source.
     as_of_us: int | None = None
     #: When the last whole reading began.
@@ -55,13 +55,13 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     #: The next query for changes goes back to here. It is the newest change that was told.
     changes_read_us: int = 0
     download: Download | None = None
-    parts: tuple[Part, ...] = ()
+    parts: tuple[PartFile, ...] = ()
 
     def encoded(self) -> bytes:
         return msgspec.json.format(msgspec.json.encode(self)) + b"\n"
 
 
-class DamagedCopyError(CopyError):
+class DamagedMirrorError(MirrorError):
     def __init__(self, path: Path, problem: str) -> None:
         super().__init__(
             f"the copy of the catalog is damaged: {path} {problem}. Restore the copy's folder "
@@ -82,13 +82,13 @@ def read_manifest(path: Path) -> Manifest:
         text = path.read_bytes()
         stamp = msgspec.json.decode(text, type=_Stamp)
         if stamp.format_version > FORMAT_VERSION:
-            raise CopyError(
+            raise MirrorError(
                 f"{path} was written by Quaketree {stamp.quaketree_version} in format "
                 f"{stamp.format_version}, but this release reads formats up to {FORMAT_VERSION}. "
                 "Upgrade Quaketree."
             )
         return msgspec.json.decode(text, type=Manifest)
     except FileNotFoundError:
-        raise DamagedCopyError(path, "is missing") from None
+        raise DamagedMirrorError(path, "is missing") from None
     except msgspec.DecodeError as error:
-        raise DamagedCopyError(path, f"cannot be read ({error})") from None
+        raise DamagedMirrorError(path, f"cannot be read ({error})") from None

@@ -22,7 +22,7 @@ from quaketree.schemas.arrays import Flags
 from quaketree.schemas.version import VERSION
 
 from . import disk
-from .manifest import FORMAT_VERSION, DamagedCopyError, Manifest, Part, Source
+from .manifest import FORMAT_VERSION, DamagedMirrorError, Manifest, MirroredQuery, PartFile
 from .snapshots import (
     CURRENT,
     MANIFEST,
@@ -46,18 +46,18 @@ PART_EVENTS = 20_000
 _NO_MARKS = str.maketrans("", "", "-:.")
 
 
-class Draft(Snapshot):
+class NextSnapshot(Snapshot):
     def __init__(self, folder: Path, manifest: Manifest, rejected: pa.Table) -> None:
         super().__init__(folder, manifest)
         self._rejected = rejected
 
     @classmethod
-    def after(cls, copy: Path, current: Snapshot | None, source: Source) -> "Draft":
+    def after(cls, copy: Path, current: Snapshot | None, source: MirroredQuery) -> "NextSnapshot":
         """The draft that an earlier run saved, or else a new one. Other leftovers are removed."""
         folder = next_folder(copy, current)
         copy.mkdir(parents=True, exist_ok=True)
         _remove_snapshots(copy, but={folder, current.folder} if current else {folder})
-        with contextlib.suppress(DamagedCopyError):
+        with contextlib.suppress(DamagedMirrorError):
             if (saved := Snapshot.opened(folder)).manifest.source == source:
                 return cls(folder, saved.manifest, saved.rejected())
 
@@ -144,7 +144,7 @@ class Draft(Snapshot):
         disk.point(self.folder.with_name(CURRENT), self.folder.name)
         _remove_snapshots(self.folder.parent, but={self.folder})
 
-    def _edit(self, leaving: dict[Part, Flags], arriving: pa.Table) -> None:
+    def _edit(self, leaving: dict[PartFile, Flags], arriving: pa.Table) -> None:
         if not self.parts:
             self.note(parts=tuple(self._written(in_order(arriving))))
             return
@@ -162,7 +162,7 @@ class Draft(Snapshot):
             parts += [part] if after.equals(before) else self._written(after)
         self.note(parts=tuple(parts))
 
-    def _written(self, rows: pa.Table) -> list[Part]:
+    def _written(self, rows: pa.Table) -> list[PartFile]:
         time_us = integers(rows["time"])
         pieces = max(1, len(rows) // PART_EVENTS)
         # A cut is moved back to the first of the events that share its moment.
@@ -172,7 +172,7 @@ class Draft(Snapshot):
         for start, end in pairwise(edges):
             content = parquet_bytes(rows[start:end])
             first_us, last_us = int(time_us[start]), int(time_us[end - 1])
-            part = Part(_name(first_us, content), first_us, last_us, end - start, len(content))
+            part = PartFile(_name(first_us, content), first_us, last_us, end - start, len(content))
             disk.write(self.path_of(part), content)
             parts.append(part)
         return parts

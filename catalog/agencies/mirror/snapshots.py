@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from quaketree.schemas.errors import CopyError
+from quaketree.schemas.errors import MirrorError
 from quaketree.schemas.tables import FETCHED, UNREADABLE
 
 from . import disk
-from .manifest import DamagedCopyError, Manifest, Part, read_manifest
+from .manifest import DamagedMirrorError, Manifest, PartFile, read_manifest
 from .spans import Span
 
 CURRENT = "current"
@@ -29,7 +29,7 @@ RENAMES = pa.schema([("former_id", pa.string()), ("id", pa.string())])
 REJECTED = UNREADABLE
 
 _SNAPSHOT = re.compile(r"snapshot-(\d{6,})")
-_LITTER = (disk.PARTIAL, ".DS_Store", "Thumbs.db", "lost+found")
+_SYSTEM_FILES = (disk.PARTIAL, ".DS_Store", "Thumbs.db", "lost+found")
 
 
 class Snapshot:
@@ -43,26 +43,26 @@ class Snapshot:
         snapshot = cls(folder, read_manifest(folder / MANIFEST))
         for part in snapshot.parts:
             if not (path := snapshot.path_of(part)).is_file():
-                raise DamagedCopyError(path, "is missing")
+                raise DamagedMirrorError(path, "is missing")
             if (size := path.stat().st_size) != part.bytes:
-                raise DamagedCopyError(path, f"has {size:,} bytes, not {part.bytes:,}")
+                raise DamagedMirrorError(path, f"has {size:,} bytes, not {part.bytes:,}")
         for path in (folder / RENAMES_FILE, folder / REJECTED_FILE):
             if not path.is_file():
-                raise DamagedCopyError(path, "is missing")
+                raise DamagedMirrorError(path, "is missing")
         return snapshot
 
     @property
-    def parts(self) -> tuple[Part, ...]:
+    def parts(self) -> tuple[PartFile, ...]:
         return self.manifest.parts
 
     @property
     def events(self) -> int:
         return sum(part.events for part in self.parts)
 
-    def path_of(self, part: Part) -> Path:
+    def path_of(self, part: PartFile) -> Path:
         return self.folder / PARTS / part.name
 
-    def read(self, part: Part, columns: Sequence[str] | None = None) -> pa.Table:
+    def read(self, part: PartFile, columns: Sequence[str] | None = None) -> pa.Table:
         return _read(self.path_of(part), columns)
 
     def renames(self) -> pa.Table:
@@ -71,7 +71,7 @@ class Snapshot:
     def rejected(self) -> pa.Table:
         return _read(self.folder / REJECTED_FILE)
 
-    def spanning(self, span: Span) -> list[Part]:
+    def spanning(self, span: Span) -> list[PartFile]:
         return [p for p in self.parts if p.last_us >= span.start_us and p.first_us < span.end_us]
 
     def within(self, span: Span) -> pa.Table:
@@ -92,22 +92,22 @@ def current_snapshot(copy: Path) -> Snapshot | None:
     if not copy.exists():
         return None
     if not copy.is_dir():
-        raise CopyError(f"{copy} is a file, but a copy is a folder. Choose another name.")
+        raise MirrorError(f"{copy} is a file, but a copy is a folder. Choose another name.")
     link = copy / CURRENT
     if link.is_symlink() and _SNAPSHOT.fullmatch(name := os.readlink(link)):
         return Snapshot.opened(copy / name)
     if (link / MANIFEST).exists():
-        raise CopyError(
+        raise MirrorError(
             f"{link} must be a symbolic link to the newest snapshot-NUMBER beside it. "
             "Make that link again, and move a copy only with a tool that keeps links (cp -a)."
         )
-    if any(not (is_snapshot(path) or path.name in _LITTER) for path in copy.iterdir()):
-        raise CopyError(
+    if any(not (is_snapshot(path) or path.name in _SYSTEM_FILES) for path in copy.iterdir()):
+        raise MirrorError(
             f"{copy} holds files, and not a copy of a catalog that Quaketree made, "
             "so it will not be used. Choose a new or empty folder."
         )
     if any(is_snapshot(path) and path != next_folder(copy, None) for path in copy.iterdir()):
-        raise DamagedCopyError(link, "is missing")
+        raise DamagedMirrorError(link, "is missing")
     return None
 
 
@@ -118,7 +118,7 @@ def next_folder(copy: Path, current: Snapshot | None) -> Path:
 
 def is_snapshot(path: Path) -> bool:
     """Whole or not. A folder with anything of the user's in it is none."""
-    ours = {MANIFEST, PARTS, RENAMES_FILE, REJECTED_FILE, *_LITTER}
+    ours = {MANIFEST, PARTS, RENAMES_FILE, REJECTED_FILE, *_SYSTEM_FILES}
     return bool(_SNAPSHOT.fullmatch(path.name)) and path.is_dir() and set(os.listdir(path)) <= ours
 
 
@@ -141,4 +141,4 @@ def _read(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
     except (pa.ArrowException, OSError) as error:
         if getattr(error, "errno", None):  # The system's failure, not the file's.
             raise
-        raise DamagedCopyError(path, f"cannot be read ({str(error).strip()})") from None
+        raise DamagedMirrorError(path, f"cannot be read ({str(error).strip()})") from None

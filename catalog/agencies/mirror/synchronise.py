@@ -13,21 +13,21 @@ from itertools import chain
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quaketree.catalog.agencies.fdsn.capabilities import tells_every_removal
+from quaketree.catalog.agencies.fdsn.capabilities import reports_every_deletion
 from quaketree.catalog.agencies.fdsn.selection import selected
-from quaketree.catalog.agencies.fdsn.services import Service
+from quaketree.catalog.agencies.fdsn.services import FdsnService
 from quaketree.catalog.agencies.fdsn.windows import OPEN_START_US, Window, windows
 from quaketree.catalog.agencies.http import WebClient
 from quaketree.catalog.arrays import integers, whole
-from quaketree.schemas.errors import DoubtfulAnswerError
+from quaketree.schemas.errors import ImplausibleReplyError
 from quaketree.schemas.monitor import Monitor
-from quaketree.schemas.options.mirror import AUTO, CopySettings
+from quaketree.schemas.options.mirror import AUTO, MirrorSettings
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.units import DAY_US, HOUR_US, format_time
 
-from .loss_check import FEW_EVENTS, Doubt
+from .loss_check import FEW_EVENTS, LossCheck
 from .manifest import Download
-from .next_snapshot import Draft
+from .next_snapshot import NextSnapshot
 from .snapshots import REJECTED, STORED
 from .spans import ALL_TIME, Span
 
@@ -39,20 +39,20 @@ _NO_ROWS = STORED.empty_table()
 
 
 @dataclasses.dataclass
-class Follower:
-    draft: Draft
+class Synchroniser:
+    next_snapshot: NextSnapshot
     web: WebClient
-    service: Service
-    settings: CopySettings
+    service: FdsnService
+    settings: MirrorSettings
     monitor: Monitor
     warn: Callable[[str], None]
     has_read_all: bool = False
 
     def catch_up(self) -> None:
-        if download := self.draft.manifest.download:
+        if download := self.next_snapshot.manifest.download:
             self.monitor.note(f"Resuming the download at {format_time(download.reached_us)[:10]}")
             self._read_all(download)
-        as_of_us = self.draft.manifest.as_of_us
+        as_of_us = self.next_snapshot.manifest.as_of_us
         if as_of_us is None or self._is_small() or not self._read_recent(as_of_us):
             self._read_all()
         if self.service.has_updated_after:
@@ -60,16 +60,16 @@ class Follower:
 
     def _is_small(self) -> bool:
         """Whether to read it all: that costs little, and nothing else shows an old deletion."""
-        return not self.draft.events or (
+        return not self.next_snapshot.events or (
             self.settings.reread_all_every == AUTO
-            and self.draft.events <= _SMALL_EVENTS
+            and self.next_snapshot.events <= _SMALL_EVENTS
             and not self.has_read_all
-            and not tells_every_removal(self.web, self.service)
+            and not reports_every_deletion(self.web, self.service)
         )
 
     def _read_recent(self, as_of_us: int) -> bool:
         """False, with nothing done, if the service's clock calls for reading everything."""
-        latest_us = min(as_of_us, self.draft.parts[-1].last_us)
+        latest_us = min(as_of_us, self.next_snapshot.parts[-1].last_us)
         answers = self._windows_from(latest_us - self.settings.reread_recent_us)
         first = next(answers)
         if first.made_us < as_of_us - self.settings.update_overlap_us:
@@ -79,36 +79,36 @@ class Follower:
             )
             return False
         every_us = self.settings.reread_all_every_us
-        age_us = first.made_us - self.draft.manifest.all_read_us
+        age_us = first.made_us - self.next_snapshot.manifest.all_read_us
         if every_us is not None and age_us >= every_us - _EARLINESS_US and not self.has_read_all:
             self.monitor.note("Reading the whole catalog again, as reread_all_every asks")
             return False
         for _ in self._replacing(chain([first], answers)):
             pass
-        self.draft.note(as_of_us=first.made_us)
+        self.next_snapshot.note(as_of_us=first.made_us)
         return True
 
     def _read_all(self, download: Download | None = None) -> None:
         selection = self.settings.selection
         if download is None:
-            self.draft.reject(REJECTED.empty_table())
+            self.next_snapshot.reject(REJECTED.empty_table())
             # What an earlier selection had beyond this one's times.
             if selection.start_us is not None:
-                self.draft.replace(Span(ALL_TIME.start_us, selection.start_us), _NO_ROWS)
+                self.next_snapshot.replace(Span(ALL_TIME.start_us, selection.start_us), _NO_ROWS)
             if selection.end_us is not None:
-                self.draft.replace(Span(selection.end_us, ALL_TIME.end_us), _NO_ROWS)
+                self.next_snapshot.replace(Span(selection.end_us, ALL_TIME.end_us), _NO_ROWS)
         answers = self._windows_from(download.reached_us if download else OPEN_START_US)
         first = next(answers)
         began_us = download.began_us if download else first.made_us
         for window in self._replacing(chain([first], answers)):
             # An empty window may be an outage, so it counts only once events have followed it.
             if len(window.events):
-                self.draft.note(download=Download(began_us, window.end_us))
-                self.draft.save()
-        self.draft.note(
+                self.next_snapshot.note(download=Download(began_us, window.end_us))
+                self.next_snapshot.save()
+        self.next_snapshot.note(
             download=None, as_of_us=began_us, all_read_us=began_us, changes_read_us=began_us
         )
-        self.draft.save()
+        self.next_snapshot.save()
         self.has_read_all = True
 
     def _read_changes(self) -> None:
@@ -116,45 +116,48 @@ class Follower:
 
         "No changes" may be an outage, and a service's stamps may lag behind its clock.
         """
-        manifest, overlap_us = self.draft.manifest, self.settings.update_overlap_us
+        manifest, overlap_us = self.next_snapshot.manifest, self.settings.update_overlap_us
         if manifest.changes_read_us != manifest.all_read_us:
             self._apply_changes(overlap_us)
         elif not self._apply_changes(max(overlap_us, DAY_US)):
             # Only the clock vouches for that time, and a whole day without a change belies it.
-            held = (self.draft.read(part, ["time", "updated"]) for part in self.draft.parts)
+            held = (
+                self.next_snapshot.read(part, ["time", "updated"])
+                for part in self.next_snapshot.parts
+            )
             newest_us = max(map(_newest_us, held), default=manifest.changes_read_us)
             if newest_us < manifest.changes_read_us - DAY_US:
-                self.draft.note(changes_read_us=newest_us)
+                self.next_snapshot.note(changes_read_us=newest_us)
                 self._apply_changes(overlap_us)
 
     def _apply_changes(self, overlap_us: int) -> bool:
         """Whether there were any."""
         made_us, told_us = [], []
         for window in self._changes(overlap_us):
-            self.draft.revise(self._wanted(window), _claims(window))
+            self.next_snapshot.revise(self._wanted(window), _claims(window))
             self._keep_rejected(window)
             made_us.append(window.made_us)
             if len(window.events):
                 told_us.append(_newest_us(window.events))
-        read_us = max([self.draft.manifest.changes_read_us, *told_us])
-        self.draft.note(as_of_us=min(made_us), changes_read_us=min(read_us, *made_us))
+        read_us = max([self.next_snapshot.manifest.changes_read_us, *told_us])
+        self.next_snapshot.note(as_of_us=min(made_us), changes_read_us=min(read_us, *made_us))
         return bool(told_us)
 
     def _replacing(self, answers: Iterable[Window]) -> Iterator[Window]:
         """Each window, once it has taken the place of what the draft held in its span."""
-        doubt = Doubt(self.service.name, self.settings, cache(self._changed_ids))
+        loss_check = LossCheck(self.service.name, self.settings, cache(self._changed_ids))
         for window in answers:
             span, rows = Span(window.start_us, window.end_us), self._wanted(window)
-            doubt.weigh(self.draft, span, rows)
-            self.draft.replace(span, rows)
+            loss_check.weigh(self.next_snapshot, span, rows)
+            self.next_snapshot.replace(span, rows)
             self._keep_rejected(window)
             yield window
         try:
-            doubt.weigh_all()
-        except DoubtfulAnswerError:
-            self.draft.discard()  # There is no telling which of the saved windows were wrong.
+            loss_check.weigh_all()
+        except ImplausibleReplyError:
+            self.next_snapshot.discard()  # Any of the saved windows may be wrong.
             raise
-        self.draft.drop_repeats()
+        self.next_snapshot.drop_repeats()
 
     def _windows_from(self, start_us: int) -> Iterator[Window]:
         """From this time, or from far enough back that a wrong answer of "no data" shows."""
@@ -165,22 +168,22 @@ class Follower:
         return windows(self.web, self.service, selection, monitor=self.monitor)
 
     def _time_of_last(self, count: int) -> int:
-        for part in reversed(self.draft.parts):
+        for part in reversed(self.next_snapshot.parts):
             if count <= part.events:
-                return int(integers(self.draft.read(part, ["time"])["time"])[-count])
+                return int(integers(self.next_snapshot.read(part, ["time"])["time"])[-count])
             count -= part.events
         return OPEN_START_US
 
     def _changes(self, overlap_us: int) -> Iterator[Window]:
         # With any limit, the service would not show the revision that takes an event beyond it.
         everything = Selection(all_types=True)
-        after_us = max(self.draft.manifest.changes_read_us - overlap_us, 0)
+        after_us = max(self.next_snapshot.manifest.changes_read_us - overlap_us, 0)
         return windows(
             self.web, self.service, everything, updated_after_us=after_us, monitor=self.monitor
         )
 
     def _changed_ids(self) -> pa.Array:
-        if not self.service.has_updated_after or self.draft.manifest.as_of_us is None:
+        if not self.service.has_updated_after or self.next_snapshot.manifest.as_of_us is None:
             return pa.array([], pa.string())
         # A service that garbles its rows has not vouched for their removal.
         changes = self._changes(self.settings.update_overlap_us)
@@ -191,12 +194,14 @@ class Follower:
         return selected(window.events, self.settings.selection).select(STORED.names).cast(STORED)
 
     def _keep_rejected(self, window: Window) -> None:
-        earlier = self.draft.rejected()
+        earlier = self.next_snapshot.rejected()
         if len(earlier) or len(window.rejected):
             is_retold = pc.is_in(earlier["id"], whole(_claims(window)["id"]))
             rows = [earlier.filter(pc.invert(is_retold)), window.rejected]
             distinct = pa.concat_tables(rows).group_by(REJECTED.names).aggregate([])
-            self.draft.reject(distinct.sort_by([(name, "ascending") for name in REJECTED.names]))
+            self.next_snapshot.reject(
+                distinct.sort_by([(name, "ascending") for name in REJECTED.names])
+            )
 
 
 def _newest_us(events: pa.Table) -> int:

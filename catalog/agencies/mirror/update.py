@@ -9,23 +9,23 @@ from typing import Any
 import httpx
 import pyarrow as pa
 
-from quaketree.catalog.agencies.fdsn.capabilities import sounded
-from quaketree.catalog.agencies.fdsn.services import PRESETS, Service
+from quaketree.catalog.agencies.fdsn.capabilities import probe_capabilities
+from quaketree.catalog.agencies.fdsn.services import PRESETS, FdsnService
 from quaketree.catalog.agencies.http import WebClient, shown
-from quaketree.schemas.errors import CopyError, QuaketreeError
+from quaketree.schemas.errors import MirrorError, QuaketreeError
 from quaketree.schemas.monitor import Monitor
-from quaketree.schemas.options.mirror import CopySettings
+from quaketree.schemas.options.mirror import MirrorSettings
 from quaketree.schemas.units import format_time
 
 from .differences import differences
-from .manifest import Source
-from .next_snapshot import Draft
+from .manifest import MirroredQuery
+from .next_snapshot import NextSnapshot
 from .snapshots import CURRENT, NO_EVENTS, PARTS, REJECTED_FILE, Snapshot, current_snapshot
-from .synchronise import Follower
+from .synchronise import Synchroniser
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Copy:
+class Mirror:
     """A copy as an update left it."""
 
     #: The catalog, as Parquet files in order of time. They last until the next update.
@@ -58,16 +58,16 @@ class Copy:
         return counts | {"read_all": self.read_all, "warnings": list(self.warnings)}
 
 
-def check_copy(folder: str | os.PathLike[str], settings: CopySettings) -> None:
-    """Raise what `update_copy` would before its first request. Nothing is written."""
-    _checked(_local(folder), Service.of(settings.service, settings.url))
+def check_mirror(folder: str | os.PathLike[str], settings: MirrorSettings) -> None:
+    """Raise what `update_mirror` would before its first request. Nothing is written."""
+    _checked(_local(folder), FdsnService.from_name(settings.service, settings.url))
 
 
-def update_copy(
-    folder: str | os.PathLike[str], settings: CopySettings, monitor: Monitor | None = None
-) -> Copy:
+def update_mirror(
+    folder: str | os.PathLike[str], settings: MirrorSettings, monitor: Monitor | None = None
+) -> Mirror:
     """Make the copy, or update it in one step. The caller keeps other updates out meanwhile."""
-    path, service = _local(folder), Service.of(settings.service, settings.url)
+    path, service = _local(folder), FdsnService.from_name(settings.service, settings.url)
     current = _checked(path, service)
     try:
         return _updated(path, current, service, settings, monitor or Monitor())
@@ -79,8 +79,12 @@ def update_copy(
 
 
 def _updated(
-    path: Path, current: Snapshot | None, service: Service, settings: CopySettings, monitor: Monitor
-) -> Copy:
+    path: Path,
+    current: Snapshot | None,
+    service: FdsnService,
+    settings: MirrorSettings,
+    monitor: Monitor,
+) -> Mirror:
     warnings: list[str] = []
 
     def warn(message: str) -> None:
@@ -92,12 +96,14 @@ def _updated(
         changed = [name for name, now in source.selection.items() if old.selection.get(name) != now]
         what = ", ".join(changed) or "service address"
         warn(f"The copy was made with another {what}, so the whole catalog is read again")
-    draft = Draft.after(path, current, source)
+    next_snapshot = NextSnapshot.after(path, current, source)
     with WebClient(monitor, spacing_s=settings.request_spacing_s) as web:
-        follower = Follower(draft, web, sounded(web, service, monitor), settings, monitor, warn)
+        follower = Synchroniser(
+            next_snapshot, web, probe_capabilities(web, service, monitor), settings, monitor, warn
+        )
         follower.catch_up()
 
-    rejected = draft.rejected().to_pylist()
+    rejected = next_snapshot.rejected().to_pylist()
     known = {tuple(row.values()) for row in current.rejected().to_pylist()} if current else set()
     if new := [row for row in rejected if tuple(row.values()) not in known]:
         warn(
@@ -105,17 +111,17 @@ def _updated(
             f"{new[0]['id'] or 'one with no id'}: {new[0]['reason']}. "
             f"See {path / CURRENT / REJECTED_FILE}"
         )
-    if not draft.events:
+    if not next_snapshot.events:
         warn(f"{service.name} has no events in this selection")
     with monitor.step("Saving the copy"):
-        found = differences(current, draft)
-        draft.publish(found.renames)
-    assert draft.manifest.as_of_us is not None
-    names = [part.name for part in draft.parts] or [NO_EVENTS]
-    return Copy(
-        files=[str(draft.folder / PARTS / name) for name in names],
-        events=draft.events,
-        as_of_us=draft.manifest.as_of_us,
+        found = differences(current, next_snapshot)
+        next_snapshot.publish(found.renames)
+    assert next_snapshot.manifest.as_of_us is not None
+    names = [part.name for part in next_snapshot.parts] or [NO_EVENTS]
+    return Mirror(
+        files=[str(next_snapshot.folder / PARTS / name) for name in names],
+        events=next_snapshot.events,
+        as_of_us=next_snapshot.manifest.as_of_us,
         rejected=len(rejected),
         read_all=follower.has_read_all,
         warnings=tuple(warnings),
@@ -125,31 +131,31 @@ def _updated(
 
 def _local(folder: str | os.PathLike[str]) -> Path:
     if not (name := os.fspath(folder)) or "://" in name:
-        raise CopyError(f"the copy of a catalog must be a folder on a mounted disk; got {name!r}")
+        raise MirrorError(f"the copy of a catalog must be a folder on a mounted disk; got {name!r}")
     return Path(name).expanduser().absolute()
 
 
-def _checked(path: Path, service: Service) -> Snapshot | None:
+def _checked(path: Path, service: FdsnService) -> Snapshot | None:
     try:
         current = current_snapshot(path)
         nearest = next(each for each in (path, *path.parents) if each.exists())
     except OSError as error:
-        raise CopyError(f"cannot look into {path}: {error.strerror or error}") from None
+        raise MirrorError(f"cannot look into {path}: {error.strerror or error}") from None
     if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
-        raise CopyError(f"cannot keep a copy in {path}: {nearest} is not a writable folder")
+        raise MirrorError(f"cannot keep a copy in {path}: {nearest} is not a writable folder")
     agency = current.manifest.source.service if current else service.name
     if agency != service.name and {agency, service.name} <= PRESETS.keys():
-        raise CopyError(
+        raise MirrorError(
             f"{path} is a copy of the catalog of {agency}, not of {service.name}. "
             "Choose another folder, or delete this one to download the other catalog"
         )
     return current
 
 
-def _source(service: Service, settings: CopySettings) -> Source:
+def _source(service: FdsnService, settings: MirrorSettings) -> MirroredQuery:
     query = httpx.URL(service.url).query
     selection = dataclasses.asdict(settings.selection)
-    return Source(
+    return MirroredQuery(
         service=service.name,
         url=shown(service.url),
         url_query=hashlib.sha256(query).hexdigest()[:16] if query else "",

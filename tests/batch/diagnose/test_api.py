@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import quaketree
-from quaketree.schemas.summaries.diagnose import RunSummary
+from quaketree.schemas.summaries.diagnose import RunDiagnosis
 from tests.support.drawing import unpainted
 from tests.support.faulty_catalogs import true_exponent, without_small_early_aftershocks
 
@@ -62,7 +62,7 @@ def test_each_period_has_the_figures_of_a_plain_count(clustering):
         wanted = obvious_figures(
             events, chosen, span / pd.Timedelta("365.25D"), run["completeness"]
         )
-        assert run.keys() == RunSummary.__annotations__.keys()
+        assert run.keys() == RunDiagnosis.__annotations__.keys()
         assert {key: run[key] for key in wanted} == pytest.approx(wanted)
         assert all(low <= run[key] <= high for key, (low, high) in run["intervals"].items())
         bins, counts = run["through_time"], run["distributions"]

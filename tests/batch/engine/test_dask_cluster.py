@@ -189,7 +189,9 @@ def test_a_cluster_that_runs_out_of_workers_or_scheduler_is_reported(etas_file, 
 
         def run(monitor, timeout):
             options = {"scheduler": processes.address, "worker_timeout": timeout, "block_size": 500}
-            cluster_to_folder(etas_file, tmp_path / "out", Request.of(options), False, monitor)
+            cluster_to_folder(
+                etas_file, tmp_path / "out", Request.from_options(options), False, monitor
+            )
 
         idle = OnStep(None, None)
         with pytest.raises(quaketree.SchedulerError, match="has had no workers"):
@@ -243,7 +245,7 @@ def test_a_local_cluster_listens_on_loopback_only(etas_file, expected, tmp_path)
             sockets = set(process.net_connections()) - ours_before
             hosts.extend(s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN)
 
-    request = Request.of({"workers": 2, "memory_limit": "2GB", "block_size": 2000})
+    request = Request.from_options({"workers": 2, "memory_limit": "2GB", "block_size": 2000})
     cluster_to_folder(etas_file, tmp_path / "out", request, False, OnStep("Sorting", look))
     assert len(hosts) >= 6  # the scheduler, its dashboard, two workers and their nannies
     assert set(hosts) == {"127.0.0.1"}

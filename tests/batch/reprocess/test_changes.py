@@ -9,7 +9,7 @@ import pytest
 
 import quaketree
 from quaketree.batch.reprocess import changes
-from quaketree.batch.reprocess.changes import DamagedRunError, Events, write_changes
+from quaketree.batch.reprocess.changes import DamagedRunError, RunEvents, write_changes
 from quaketree.catalog.agencies.mirror.snapshots import RENAMES
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.execution import Execution
@@ -30,7 +30,7 @@ def stored(path, rows, parts):
         path.mkdir()
         for k, batch in enumerate(table.to_batches(len(rows) // parts)):
             pq.write_table(pa.table(batch), path / f"part-{k:06d}.parquet")
-    return Events(path, len(rows))
+    return RunEvents(path, len(rows))
 
 
 def compare(folder, before, after, renames=None, **execution):

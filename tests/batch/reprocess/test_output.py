@@ -9,7 +9,7 @@ import pytest
 
 from quaketree import InputError, OutputError
 from quaketree.batch.reprocess.lock import sole_run
-from quaketree.batch.reprocess.output import Output
+from quaketree.batch.reprocess.output import OutputFolder
 from quaketree.catalog.storage.runs import HeldResult
 from quaketree.schemas.errors import OverlapError
 from quaketree.schemas.monitor import Monitor
@@ -27,7 +27,7 @@ class Listener(Monitor):
 @pytest.fixture
 def output(tmp_path):
     (tmp_path / "out").mkdir()
-    return Output(tmp_path / "out")
+    return OutputFolder(tmp_path / "out")
 
 
 def night(output, day, keep=99, monitor=None, version=1):

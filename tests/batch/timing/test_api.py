@@ -73,7 +73,9 @@ def test_blocks_of_any_size_give_the_plain_answers(gaps_us, block_size, size, st
     )
     starts = firsts(0, count, size, step)
     for row, k in zip(found.windows.to_pylist(), starts, strict=True):
-        assert row.items() >= fit_dimension(Curve.of(times_us[k : k + size]))._asdict().items()
+        assert (
+            row.items() >= fit_dimension(Curve.from_times(times_us[k : k + size]))._asdict().items()
+        )
 
 
 def test_each_large_cluster_is_tested_on_its_own_events(run_folder):

@@ -38,7 +38,7 @@ def test_the_newest_version_wins_and_then_the_greatest():
     assert settled(new, old, row(magnitude=9.0)).column("magnitude") == [2.0]
     result = settled(row(seconds=600, magnitude=1.0), row(latitude=14.0), row())
     assert (result.column("id"), result.column("magnitude")) == (["a"], [1.0])
-    assert (result.tally.left_out, result.warnings) == ({"duplicate": 2}, [])
+    assert (result.statistics.left_out, result.warnings) == ({"duplicate": 2}, [])
 
 
 @pytest.mark.parametrize("revision", [{"magnitude": 1.0}, {"type": "quarry blast"}])
@@ -102,7 +102,7 @@ def test_a_new_preferred_id_displaces_the_old(tmp_path):
 
     versions = [version("us1", ",us1,", 1), version("ci1", ",us1,ci1,", 2)]
     result = read(saved(tmp_path, "\n".join(versions)), buckets=7)
-    assert (result.column("id"), result.tally.left_out) == (["ci1"], {"duplicate": 1})
+    assert (result.column("id"), result.statistics.left_out) == (["ci1"], {"duplicate": 1})
 
 
 def test_a_deletion_needs_only_an_id(tmp_path):
@@ -110,7 +110,7 @@ def test_a_deletion_needs_only_an_id(tmp_path):
     paths = saved(tmp_path, JSONL, "a"), saved(tmp_path, deletions, "b")
     result = read(*paths, selection=Selection(all_types=True), needs=["magnitude"])
     assert (result.column("id"), result.warnings) == (["101", "103"], [])
-    assert result.tally.left_out == {"duplicate": 1, "deleted": 2}
+    assert result.statistics.left_out == {"duplicate": 1, "deleted": 2}
 
 
 def test_only_known_non_earthquakes_are_left_out():
@@ -136,7 +136,7 @@ def test_only_known_non_earthquakes_are_left_out():
 )
 def test_the_edges_of_a_selection(limits, inside, outside):
     result = settled(row("in", **inside), row("out", **outside), selection=Selection(**limits))
-    assert (result.column("id"), result.tally.left_out) == (["in"], {"outside_selection": 1})
+    assert (result.column("id"), result.statistics.left_out) == (["in"], {"outside_selection": 1})
 
 
 def test_a_missing_value_matters_only_where_it_is_needed():
@@ -174,7 +174,7 @@ def test_no_result_depends_on_the_order_of_rows_or_on_buckets(rows, buckets, ran
     first = settled(*rows, **options)
     assert settled(*rows, buckets=buckets, **options).warnings == first.warnings
     second = settled(*random.sample(rows, len(rows)), buckets=buckets, **options)
-    assert (second.events, second.tally.left_out) == (first.events, first.tally.left_out)
+    assert (second.events, second.statistics.left_out) == (first.events, first.statistics.left_out)
     assert len(set(first.column("id"))) == len(first.events)
 
 
@@ -198,7 +198,7 @@ TIMES_US = st.sampled_from([-6 * 10**16, 0, 1, 2, 3, 10**6, 2 * 10**17])
 @given(st.lists(st.tuples(TIMES_US, st.sampled_from(["10", "9", "B", "a", "é"])), max_size=70))
 def test_the_order_is_by_time_and_then_by_id_as_text(pairs):
     columns = [[id for _, id in pairs], [time for time, _ in pairs], *[[1.0] * len(pairs)] * 4]
-    events, tally = in_canonical_order(pa.table(columns, schema=EVENTS))
+    events, statistics = in_canonical_order(pa.table(columns, schema=EVENTS))
     ordered = zip(events["time"].cast("int64").to_pylist(), events["id"].to_pylist(), strict=True)
     assert list(ordered) == sorted(set(pairs))
-    assert sum(tally.left_out.values()) == len(pairs) - len(events)
+    assert sum(statistics.left_out.values()) == len(pairs) - len(events)

@@ -78,7 +78,7 @@ def test_several_formats_make_one_catalog(tmp_path):
         saved(tmp_path, TEXTS[format], format)
     pq.write_table(CLEAN, tmp_path / "parquet")
     result = read(tmp_path)
-    assert (result.events, result.tally.left_out) == (CLEAN, {"duplicate": 12})
+    assert (result.events, result.statistics.left_out) == (CLEAN, {"duplicate": 12})
 
 
 def test_parquet_text_in_a_legacy_code_page_is_read(tmp_path):
@@ -118,7 +118,7 @@ def test_scedc_types_and_missing_magnitudes_are_understood(tmp_path):
     content = catalog_files.SCEDC.replace("eq  l 7.3", "qb 7.3").replace("4.1 l", "0.00 n")
     result = read(saved(tmp_path, content))
     assert result.column("magnitude") == [-0.2, None]
-    assert result.tally.left_out == {"not_earthquake": 1}
+    assert result.statistics.left_out == {"not_earthquake": 1}
 
 
 @pytest.mark.parametrize("between", [" ", ",", ", ", ";"])
@@ -204,7 +204,7 @@ def test_quakeml_without_preferences_takes_the_first_and_says_so(tmp_path):
     result = read(saved(tmp_path, quakeml(events)))
     assert (result.column("id"), result.column("magnitude")) == (["a", "e"], [2, None])
     assert result.rejected == [(5, "no time")]
-    assert result.tally.left_out == {"no_time": 1, "deleted": 1, "not_earthquake": 1}
+    assert result.statistics.left_out == {"no_time": 1, "deleted": 1, "not_earthquake": 1}
     assert result.warns("no preferred one")
 
 

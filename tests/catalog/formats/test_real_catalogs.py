@@ -39,8 +39,8 @@ def test_every_row_of_a_real_file_becomes_an_event(catalogs, name):
 
 def test_southern_california(catalogs):
     result = read(catalogs / "socal", selection=Selection(start=1984, end=2005, min_magnitude=2))
-    assert (result.tally.rows_read, len(result.events)) == (905_922, 93_416)
-    assert (list(result.tally.left_out), result.warnings) == (["outside_selection"], [])
+    assert (result.statistics.rows_read, len(result.events)) == (905_922, 93_416)
+    assert (list(result.statistics.left_out), result.warnings) == (["outside_selection"], [])
 
 
 def test_loma_prieta_survives_its_garbled_type(catalogs):
@@ -51,15 +51,15 @@ def test_loma_prieta_survives_its_garbled_type(catalogs):
 def test_the_global_catalog_gives_the_reference_selection(catalogs):
     selection = Selection(start="1973", end="2005")
     result = read(catalogs / "global/usgs_m5.5_1965-2016.csv.gz", selection=selection)
-    assert (len(result.events), result.tally.left_out["not_earthquake"]) == (14_415, 180)
+    assert (len(result.events), result.statistics.left_out["not_earthquake"]) == (14_415, 180)
 
 
 def test_events_without_a_magnitude_are_reported_where_one_is_needed(catalogs):
     result = read(catalogs / "formats/isc-gem-suppl_v3.csv.gz", needs=["magnitude"])
-    assert result.tally.left_out == {"no_magnitude": 4_865}
+    assert result.statistics.left_out == {"no_magnitude": 4_865}
 
 
 def test_snapshots_of_a_feed_give_each_event_once(catalogs):
     result = read(catalogs / "usgs-feed", buckets=3)
-    assert (list(result.tally.left_out), result.warnings) == (["duplicate"], [])
+    assert (list(result.statistics.left_out), result.warnings) == (["duplicate"], [])
     assert len(set(result.column("time"))) == len(result.events)

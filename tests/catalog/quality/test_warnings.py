@@ -3,7 +3,7 @@
 import pytest
 
 from quaketree.catalog.clean.order import in_canonical_order
-from quaketree.catalog.quality.statistics import Tally
+from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.schemas.options.reading import ReadOptions
 from tests.support.catalog_files import CLEAN, CSV, HEADER, saved
 from tests.support.reading import read
@@ -64,7 +64,7 @@ def test_twins_count_the_same_wherever_time_is_cut(tmp_path):
     whole = read(saved(tmp_path, pairs("us", "ci", 4)))
     for size in (1, 3):
         slabs = [in_canonical_order(whole.events.slice(at, size))[1] for at in range(0, 8, size)]
-        total = Tally.total([Tally(files={"catalog": 8}), *reversed(slabs)])
+        total = ReadStatistics.total([ReadStatistics(files={"catalog": 8}), *reversed(slabs)])
         assert total.finish(ReadOptions()) == whole.warnings
 
 

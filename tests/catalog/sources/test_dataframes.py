@@ -7,7 +7,7 @@ import pytest
 
 import quaketree
 from quaketree.catalog.clean.order import in_canonical_order
-from quaketree.catalog.clean.selection import settle
+from quaketree.catalog.clean.selection import select_events
 from quaketree.catalog.sources.dataframes import is_table, read_table
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
@@ -57,12 +57,12 @@ def test_a_table_in_memory_reads_as_its_clean_twin(name):
 def test_an_empty_table_gives_rows_of_the_usual_layout(name):
     batch = read_table(TABLES[name][:0], ReadOptions())
     assert batch.rows.equals(read_table(CLEAN, ReadOptions()).rows[:0])
-    assert batch.tally.finish(ReadOptions()) == []
+    assert batch.statistics.finish(ReadOptions()) == []
 
 
 def test_a_clean_table_is_not_copied():
     rows = read_table(CLEAN, ReadOptions()).rows
-    events, _ = in_canonical_order(settle(rows, Selection(), frozenset(["depth"])).rows)
+    events, _ = in_canonical_order(select_events(rows, Selection(), frozenset(["depth"])).rows)
     for ours, theirs in zip(events.columns, CLEAN.columns, strict=True):
         assert ours.chunk(0).buffers()[-1].address == theirs.chunk(0).buffers()[-1].address
 

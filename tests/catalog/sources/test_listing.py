@@ -34,7 +34,7 @@ def test_a_folder_is_read_without_its_bystanders(tmp_path):
 def test_a_glob_and_a_name_give_each_file_once(tmp_path):
     paths = [saved(tmp_path, part, f"{n}[x].csv") for n, part in enumerate(PARTS)]
     result = read(f"{tmp_path}/*.csv", paths[0])
-    assert (result.events, result.tally.rows_read) == (CLEAN, 3)
+    assert (result.events, result.statistics.rows_read) == (CLEAN, 3)
 
 
 def test_a_result_folder_is_read_as_its_events(tmp_path):
@@ -69,7 +69,7 @@ def test_a_url_may_name_a_file_a_folder_or_a_glob(tmp_path):
 def test_a_dash_is_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CSV.encode()))))
     result = read("-")
-    assert (result.events, result.tally.files) == (CLEAN, {"standard input": 3})
+    assert (result.events, result.statistics.files) == (CLEAN, {"standard input": 3})
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,7 @@ def test_a_large_table_is_cut_into_pieces_that_read_as_the_whole(tmp_path, small
 def test_a_large_packed_table_is_one_piece_of_bounded_batches(tmp_path, small_batches):
     small_batches()
     (piece,) = plan_pieces([saved(tmp_path, gzip.compress(long_table()))], ReadOptions())
-    counts = [batch.tally.rows_read for batch in piece.read()]
+    counts = [batch.statistics.rows_read for batch in piece.read()]
     assert (sum(counts), max(counts) <= 50) == (399, True)
 
 

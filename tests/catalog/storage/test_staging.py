@@ -6,16 +6,16 @@ import pytest
 
 from quaketree import OutputError
 from quaketree.catalog.storage import staging
-from quaketree.catalog.storage.staging import draft_of
+from quaketree.catalog.storage.staging import staging_folder
 from quaketree.catalog.storage.tables import write_summary, write_text
 
 
 def publish(destination, run, *names, during=lambda: None, kind="cluster", events=1):
-    with draft_of(destination, kind) as draft:
+    with staging_folder(destination, kind) as staging:
         for name in names:
-            write_text(f"{draft.folder}/{name}", run)
+            write_text(f"{staging.folder}/{name}", run)
         write_summary(
-            draft.folder,
+            staging.folder,
             {"format_version": 1, "kind": kind, "quaketree_version": run, "events": events},
         )
         during()
@@ -108,6 +108,6 @@ def test_a_link_to_a_result_stays_a_link(tmp_path):
 
 
 def test_a_running_jobs_draft_is_not_cleared_away(tmp_path):
-    with draft_of(tmp_path / "slow", "cluster") as draft:
+    with staging_folder(tmp_path / "slow", "cluster") as staging:
         publish(tmp_path / "quick", "new")
-        assert Path(draft.folder).is_dir()
+        assert Path(staging.folder).is_dir()

@@ -46,7 +46,7 @@ def test_each_group_is_counted_as_by_a_loop_however_it_is_cut(monkeypatch, r0_km
     points, group = clumps(1, 1500), np.arange(1000) % 2
     references = points.take(points.number % 3 > 0)
     r_km, tau_days = default_r_edges(r0_km)[::3], [0.25, 0.5, 1, 2]
-    grid = Grid.of(r_km, tau_days, r0_km, int(t0_days * DAY_US), great_circle=False)
+    grid = Grid.from_edges(r_km, tau_days, r0_km, int(t0_days * DAY_US), great_circle=False)
     pairs = count_pairs(references, points, grid, group, groups=2)
     for k in range(2):
         assert (pairs[k] == by_loop(references.take(group == k), points, grid)).all()
@@ -56,7 +56,9 @@ def test_each_group_is_counted_as_by_a_loop_however_it_is_cut(monkeypatch, r0_km
 def test_distances_too_near_an_edge_for_single_precision_are_still_exact(nudge):
     lattice = np.random.default_rng(2).integers(0, 12, (600, 3)) + np.array([4e3, -3e3, 3.5e3])
     points = Points(np.arange(600), np.arange(600) * DAY_US, lattice)
-    grid = Grid.of(np.array([1, 3, 5, 9, 13]) * (1 + nudge), [7], 15 * (1 + nudge), 10**18, False)
+    grid = Grid.from_edges(
+        np.array([1, 3, 5, 9, 13]) * (1 + nudge), [7], 15 * (1 + nudge), 10**18, False
+    )
     assert (count_pairs(points, points, grid)[0] == by_loop(points, points, grid)).all()
 
 
@@ -65,7 +67,7 @@ def test_with_limits_the_pairs_looked_at_grow_as_the_catalog_does():
         count, rng = 4000 * side**3, np.random.default_rng(0)
         position = rng.uniform(0, 100 * side, (count, 3)) * [1, 1, 0]
         points = Points(np.arange(count), np.sort(rng.integers(0, side * 1000, count)), position)
-        pieces = counting._pieces(points, points, Grid.of([], [], 2, 300, False), None)
+        pieces = counting._pieces(points, points, Grid.from_edges([], [], 2, 300, False), None)
         return sum(len(leaves.group) * len(partners.number) for leaves, partners in pieces) / count
 
     assert looked_at(4) < 2.5 * looked_at(1)  # all pairs would be 64 times as many for each event

@@ -90,6 +90,6 @@ def test_epicentres_scatter_by_their_own_errors_at_the_same_depth(latitude, long
 def test_completeness_after_mainshocks_is_that_of_the_worst_sequence_in_the_stack():
     random = np.random.default_rng(5)
     stack = np.concatenate([least + random.exponential(0.4343, 3000) for least in (2, 3)])
-    fit = stable_b(MagnitudeHistogram.of(stack), 2.0, 0.0001)
+    fit = stable_b(MagnitudeHistogram.from_values(stack), 2.0, 0.0001)
     assert 3 <= fit.completeness <= 3.2
     assert fit.b == pytest.approx(1, abs=3 * fit.error)

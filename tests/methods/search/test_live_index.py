@@ -30,9 +30,9 @@ def all_pairs(entries, parameters):
 
 @pytest.mark.parametrize("method", [{}, {"t0": "200d", "r0": 5}, {"d": 3, "b": 0}, {"b": 3}])
 def test_both_questions_get_the_answers_of_all_pairs(method, monkeypatch):
-    monkeypatch.setattr(live_index, "LARGEST_RUN", 1500)
+    monkeypatch.setattr(live_index, "LARGEST_SEGMENT", 1500)
     parameters, rng = Parameters(distance="hypocentral", **method), np.random.default_rng(5)
-    entries, index = clumped_entries(rng), LiveIndex(Metric.of(parameters))
+    entries, index = clumped_entries(rng), LiveIndex(Metric.from_parameters(parameters))
     log10_eta, is_in = all_pairs(entries, parameters), np.zeros(COUNT, bool)
 
     def check_links(rows):
@@ -44,7 +44,7 @@ def test_both_questions_get_the_answers_of_all_pairs(method, monkeypatch):
     for rows in np.split(np.arange(COUNT), [1, 2, 10, 1200, 1201, 1205, 1300, 1990, 1999]):
         present = np.where(is_in, log10_eta, np.inf).min(axis=1)
         is_beaten = is_in & (log10_eta[:, rows].min(axis=1) < present)
-        assert sorted(index.unsettled_by(entries[rows])) == np.flatnonzero(is_beaten).tolist()
+        assert sorted(index.affected_by(entries[rows])) == np.flatnonzero(is_beaten).tolist()
         index.add(entries[rows])
         is_in[rows] = True
         check_links(np.concatenate([rows, np.flatnonzero(is_beaten)]))

@@ -15,7 +15,7 @@ from quaketree.report.cluster.roles import cumulative_counts, latitude_against_t
 from quaketree.report.cluster.symbols import ROLE_COLOURS, Dots
 from quaketree.report.cluster.tree import links_in_time
 from quaketree.report.common.figures import ORANGE, house_style, panel
-from quaketree.report.common.histogram import Histogram
+from quaketree.report.common.histogram import SparseHistogram
 from quaketree.report.common.map_extent import window_around
 from quaketree.report.common.proximity import eta_histogram, rescaled_density
 from quaketree.report.common.svg import embedded
@@ -46,7 +46,9 @@ def test_the_mixture_is_scaled_to_the_bars_and_eta0_divides_them():
     rng = np.random.default_rng(0)
     log10_eta = np.append(rng.normal(-8, 1, 30_000), rng.normal(-3, 0.5, 10_000))
     mixture = {"means": [-8, -3], "sigmas": [1, 0.5], "weights": [0.75, 0.25], "bimodal": True}
-    (axes,) = eta_histogram(Histogram.of([log10_eta], finest=0.0125), -4.63, mixture).axes
+    (axes,) = eta_histogram(
+        SparseHistogram.from_values([log10_eta], finest=0.0125), -4.63, mixture
+    ).axes
     strong, weak = (bars.get_data() for bars in axes.patches)
     assert strong.edges[-1] == weak.edges[0] == axes.lines[-1].get_xdata()[0] == -4.63
     (curve,) = (line for line in axes.lines if line.get_label() == "Mixture")
@@ -55,7 +57,9 @@ def test_the_mixture_is_scaled_to_the_bars_and_eta0_divides_them():
 
 def test_the_density_has_time_across_and_distance_up():
     log10_t, log10_r = np.random.default_rng(0).normal([-6, 2], [1, 0.5], (50_000, 2)).T
-    axes = rescaled_density(Histogram.of([log10_t, log10_r], finest=0.05), -5).axes[0]
+    axes = rescaled_density(SparseHistogram.from_values([log10_t, log10_r], finest=0.05), -5).axes[
+        0
+    ]
     density, (left, right, bottom, top) = axes.images[0].get_array(), axes.images[0].get_extent()
     row, column = np.divide(np.unravel_index(density.argmax(), density.shape), density.shape)
     assert left + column * (right - left) == pytest.approx(-6, abs=0.3)
@@ -66,7 +70,7 @@ def test_the_density_has_time_across_and_distance_up():
 
 def test_declustered_panels_keep_singles_and_mainshocks_alone(etas):
     frame, digest = etas.digest()
-    roles, dots = etas.summary["roles"], Dots.of(digest.sample)
+    roles, dots = etas.summary["roles"], Dots.from_events(digest.sample)
     window = window_around(dots.latitude, dots.longitude)
     before, after = latitude_against_time(dots, window, frame).axes
     assert dots_by_role(before) == roles
@@ -79,7 +83,7 @@ def test_declustered_panels_keep_singles_and_mainshocks_alone(etas):
 
 def test_a_map_across_180_degrees_is_labelled_east_then_west():
     result = clustered(catalog([0, 100], latitude=[-30, -31], longitude=[177, -177]))
-    dots = Dots.of(result.tags)
+    dots = Dots.from_events(result.tags)
     window = window_around(dots.latitude, dots.longitude)
     (axes,) = role_map(dots, window, result.summary["roles"], result.largest).axes
     labels = {label.get_text(): label.get_position()[0] for label in axes.get_xticklabels()}

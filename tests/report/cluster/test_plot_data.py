@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from quaketree.report.cluster import plot_data as digests
-from quaketree.report.cluster.plot_data import Digest, Frame, times_us
+from quaketree.report.cluster.plot_data import CatalogExtent, PlotData, times_us
 from tests.support.report_inputs import catalog, clustered
 
 
@@ -46,7 +46,7 @@ def test_ties_are_broken_alike_in_every_cutting(small_limits):
 def test_every_event_and_link_is_counted_in_its_bin(etas):
     frame, digest = etas.digest([1000])
     time_us = times_us(etas.tags)
-    assert frame == Frame(3000, time_us[0], time_us[-1])
+    assert frame == CatalogExtent(3000, time_us[0], time_us[-1])
     expected = np.zeros_like(digest.timeline)
     for time, role in zip(time_us, etas.tags["role_code"].to_pylist(), strict=True):
         expected[(time - time_us[0]) // frame.bin_us, role] += 1
@@ -80,7 +80,9 @@ def test_a_digest_of_a_million_events_is_a_few_megabytes(etas):
     for name in ("latitude", "log10_eta", "log10_T", "log10_R"):
         scattered = pa.array(rng.uniform(-90, 90, len(tags)))
         tags = tags.set_column(tags.column_names.index(name), name, scattered)
-    digest = Digest.of(tags, Frame.of(tags), etas.largest["cluster_id"][0].as_py())
+    digest = PlotData.from_events(
+        tags, CatalogExtent.from_events(tags), etas.largest["cluster_id"][0].as_py()
+    )
     stored = pickle.dumps(digest)
     assert len(stored) < 5e6
     assert contents(None, pickle.loads(stored)) == contents(None, digest)

@@ -12,7 +12,7 @@ from quaketree.schemas.units import DAY_US
 
 
 def test_the_keywords_are_exactly_the_fields():
-    fields = {field.name for part in Request.of({}) for field in dataclasses.fields(part)}
+    fields = {field.name for part in Request.from_options({}) for field in dataclasses.fields(part)}
     assert fields == set(ClusterOptions.__annotations__)
 
 
@@ -47,7 +47,7 @@ def test_the_keywords_are_exactly_the_fields():
 )
 def test_an_impossible_option_is_named(options, message):
     with pytest.raises(ParameterError, match=message):
-        Request.of(options)
+        Request.from_options(options)
 
 
 @pytest.mark.parametrize(

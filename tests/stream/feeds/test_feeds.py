@@ -14,9 +14,9 @@ from quaketree.schemas.errors import InputError
 from quaketree.schemas.monitor import Monitor
 from quaketree.stream.decoding import decode
 from quaketree.stream.feeds import emsc, usgs
-from quaketree.stream.feeds.checkpoint import open_ledger
+from quaketree.stream.feeds.checkpoint import open_checkpoint
 from quaketree.stream.feeds.relay import Relay
-from quaketree.stream.feeds.sources import Source
+from quaketree.stream.feeds.sources import FeedSource
 from tests.support.clock import Clock
 from tests.support.feed_servers import DAY_S, PATIENCE_S, Emsc, Usgs, seconds
 
@@ -73,9 +73,11 @@ def run(tmp_path, receiver):
 
     def run(agency, once=True, start_us=START_US, updated_after_us=None, **source):
         name, module = ("usgs", usgs) if isinstance(agency, Usgs) else ("emsc", emsc)
-        with open_ledger(tmp_path, name) as ledger, WebClient(receiver) as client:
-            relay = Relay(ledger, receiver, receiver, start_us, updated_after_us)
-            module.follow(Source.of(name, agency.url, **source), client, relay, receiver, once)
+        with open_checkpoint(tmp_path, name) as checkpoint, WebClient(receiver) as client:
+            relay = Relay(checkpoint, receiver, receiver, start_us, updated_after_us)
+            module.follow(
+                FeedSource.from_options(name, agency.url, **source), client, relay, receiver, once
+            )
         return None if not once else receiver.news()
 
     return run
@@ -289,7 +291,7 @@ def test_another_destination_or_start_sends_everything_again(comcat, run, receiv
 
 
 def test_a_state_that_is_in_use_newer_or_damaged_is_refused(comcat, run, tmp_path):
-    with open_ledger(tmp_path, "usgs"), pytest.raises(InputError, match="another feed"):
+    with open_checkpoint(tmp_path, "usgs"), pytest.raises(InputError, match="another feed"):
         run(comcat)
     path = tmp_path / "feed-usgs.sqlite"
     with contextlib.closing(sqlite3.connect(path)) as database:
@@ -303,5 +305,5 @@ def test_a_state_that_is_in_use_newer_or_damaged_is_refused(comcat, run, tmp_pat
 
 
 def test_the_fdsn_service_is_sought_on_the_live_ones_host():
-    source = Source.of("EMSC", "wss://localhost:8443/live?key=1")
+    source = FeedSource.from_options("EMSC", "wss://localhost:8443/live?key=1")
     assert source.query_url == "https://localhost:8443/fdsnws/event/1/query"

@@ -47,7 +47,7 @@ def sent_at(monkeypatch):
     ],
 )
 def test_events_go_out_at_the_chosen_pace(sent_at, speed, rate, moments):
-    assert sent_at([-100, -40, -40, 500], Pace.of(speed, rate)) == moments
+    assert sent_at([-100, -40, -40, 500], Pace.from_options(speed, rate)) == moments
 
 
 def test_a_slow_outlet_does_not_make_delays_add_up(sent_at):
@@ -64,4 +64,4 @@ def test_a_large_catalog_goes_in_batches_and_an_empty_one_not_at_all(sent_at):
 )
 def test_an_impossible_pace_is_refused(speed, rate):
     with pytest.raises(ParameterError, match="speed" if rate is None else "rate"):
-        Pace.of(speed, rate)
+        Pace.from_options(speed, rate)

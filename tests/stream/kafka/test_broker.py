@@ -10,7 +10,7 @@ from deploy.kafka.local import HOST, KafkaUnavailableError, LocalKafka, free_por
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.monitor import Monitor
 from quaketree.stream.feeds import sinks
-from quaketree.stream.feeds.sinks import Keyed, TopicOutlet
+from quaketree.stream.feeds.sinks import KeyedMessage, TopicSink
 from quaketree.stream.kafka.broker import (
     BrokerError,
     BrokerSettings,
@@ -49,9 +49,9 @@ def loaded(folder, text, bootstrap=f"{HOST}:1"):
 
 def failure_of(connect, timeout_ms=300):
     """A client tries until its time is up. It gets more if a busy machine let no try finish."""
-    for patience in (1, 5, 50):
+    for retries in (1, 5, 50):
         with pytest.raises(BrokerError) as caught:
-            connect(bootstrap_timeout_ms=patience * timeout_ms)
+            connect(bootstrap_timeout_ms=retries * timeout_ms)
         if "Unable to bootstrap" not in str(caught.value):
             break
     return caught
@@ -94,8 +94,8 @@ def test_sasl_over_tls_works_and_logs_no_secret(guarded, topics, monkeypatch, ca
     monkeypatch.setenv("QUAKETREE_KAFKA_SASL_PASSWORD", PASSWORD)
     text = f"# Ours\nbootstrap.servers={guarded.sasl}\n{SASL_SSL}sasl.username = tagger\n"
     broker = loaded(guarded.folder, text + "sasl.password=overruled", bootstrap=None)
-    with contextlib.closing(TopicOutlet(broker, topics, Monitor())) as outlet:
-        outlet.send([Keyed("a", b"{}")])
+    with contextlib.closing(TopicSink(broker, topics, Monitor())) as sink:
+        sink.send([KeyedMessage("a", b"{}")])
     assert read_all(broker, topics.events) == [(b"a", b"{}")]
     said = [*caplog.messages, repr(broker), repr(vars(broker))]
     assert any("sasl_plain_password" in line for line in said)
@@ -173,22 +173,22 @@ def test_an_outlet_waits_out_an_outage(kafka, topics, monkeypatch):
 
     monkeypatch.setattr(sinks, "_DELIVERY_TIMEOUT_MS", 1000)
     broker = BrokerSettings.load(kafka.bootstrap)
-    with contextlib.closing(TopicOutlet(broker, topics, Operator())) as outlet:
-        outlet.send([Keyed("a", b"1")])
+    with contextlib.closing(TopicSink(broker, topics, Operator())) as sink:
+        sink.send([KeyedMessage("a", b"1")])
         kafka.stop()
-        outlet.send([Keyed("b", b"2"), Keyed(None, b"3")])
+        sink.send([KeyedMessage("b", b"2"), KeyedMessage(None, b"3")])
     records = read_all(broker, topics.events)
     assert list(dict.fromkeys(records)) == [(b"a", b"1"), (b"b", b"2"), (None, b"3")]
 
 
 def test_a_topic_made_anew_is_another_destination(kafka, topics):
     broker = BrokerSettings.load(kafka.bootstrap)
-    first = TopicOutlet(broker, topics, Monitor()).identity
-    assert TopicOutlet(broker, topics, Monitor()).identity == first
+    first = TopicSink(broker, topics, Monitor()).identity
+    assert TopicSink(broker, topics, Monitor()).identity == first
     with contextlib.closing(broker.admin()) as admin:
         admin.delete_topics([topics.events])
         until(lambda: topics.events not in admin.list_topics())
-    assert TopicOutlet(broker, topics, Monitor()).identity != first
+    assert TopicSink(broker, topics, Monitor()).identity != first
 
 
 @pytest.mark.parametrize(

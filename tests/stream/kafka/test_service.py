@@ -13,10 +13,10 @@ from quaketree.schemas.monitor import Monitor
 from quaketree.stream.kafka import service
 from quaketree.stream.kafka.broker import BrokerSettings, BrokerUnreachableError, Topics
 from quaketree.stream.kafka.offsets import Offsets
-from quaketree.stream.kafka.service import Service
-from quaketree.stream.processor import Input, Tagging
+from quaketree.stream.kafka.service import KafkaService
+from quaketree.stream.processor import Input, Processor
 from quaketree.stream.state.outbox import Outbox
-from quaketree.stream.status.counters import Pulse
+from quaketree.stream.status.counters import Counters
 from tests.support.histories import Consumer, batch_of, final_catalog, quake, untidy
 from tests.support.tagger_processes import Site, through_crashes, until
 
@@ -28,24 +28,24 @@ def site(kafka, topics, tmp_path):
 
 def serve(site, count, topics=None, **options):
     """Run the service in this process until it has read so many messages, and has no lag."""
-    pulse, stop = Pulse(), threading.Event()
+    counters, stop = Counters(), threading.Event()
 
     def stop_in_time():
         try:
-            until(lambda: stop.is_set() or (pulse.received >= count and pulse.lag == 0))
+            until(lambda: stop.is_set() or (counters.received >= count and counters.lag == 0))
         finally:
             stop.set()
 
     threading.Thread(target=stop_in_time).start()
     topics = topics or site.topics
     try:
-        with contextlib.closing(Tagging(site.state, None, {})) as tagging:
-            Service(tagging, site.broker, topics, "group", 100, pulse, Monitor(), stop).run(
-                **options
-            )
+        with contextlib.closing(Processor(site.state, None, {})) as processor:
+            KafkaService(
+                processor, site.broker, topics, "group", 100, counters, Monitor(), stop
+            ).run(**options)
     finally:
         stop.set()
-    assert (pulse.received, pulse.lag) == (count, 0)
+    assert (counters.received, counters.lag) == (count, 0)
 
 
 @pytest.mark.filterwarnings("ignore::quaketree.QuaketreeWarning")
@@ -56,13 +56,13 @@ def test_nothing_is_lost_when_the_tagger_and_the_broker_are_killed(site):
 
 
 def test_messages_that_were_stored_but_not_sent_go_first_and_once(site):
-    with contextlib.closing(Tagging(site.state, None, {})) as tagging, tagging.transaction():
-        messages = tagging.take([Input(json.dumps(quake("a")).encode())])
-        stored = Outbox(tagging.state).put(messages).lines
+    with contextlib.closing(Processor(site.state, None, {})) as processor, processor.transaction():
+        messages = processor.take([Input(json.dumps(quake("a")).encode())])
+        stored = Outbox(processor.state).put(messages).lines
     serve(site, 0)
     assert site.sent() == stored
-    with contextlib.closing(Tagging(site.state, None, {})) as tagging:
-        assert Outbox(tagging.state).unsent().lines == []
+    with contextlib.closing(Processor(site.state, None, {})) as processor:
+        assert Outbox(processor.state).unsent().lines == []
 
 
 def test_a_rejection_names_its_place_and_a_restart_reads_only_what_is_new(site):
@@ -87,14 +87,16 @@ def test_a_state_that_has_reached_kafka_waits_for_it_and_says_what_is_wrong(topi
             warnings.append(message)
             stop.set()
 
-    monkeypatch.setattr(service, "_PATIENCE_MS", 300)
+    monkeypatch.setattr(service, "_TIMEOUT_MS", 300)
     absent, warnings, stop = BrokerSettings.load(f"{HOST}:{free_port()}"), [], threading.Event()
-    with contextlib.closing(Tagging(None, None, {})) as tagging:
-        waiting = Service(tagging, absent, topics, "group", 100, Pulse(), Operator(), stop)
+    with contextlib.closing(Processor(None, None, {})) as processor:
+        waiting = KafkaService(
+            processor, absent, topics, "group", 100, Counters(), Operator(), stop
+        )
         with pytest.raises(BrokerUnreachableError):
             waiting.run()
-        monkeypatch.setattr(service, "_PATIENCE_MS", 3000)  # for a try to finish on a busy machine
-        Offsets(topics.events, None).store(tagging.state)
+        monkeypatch.setattr(service, "_TIMEOUT_MS", 3000)  # for a try to finish on a busy machine
+        Offsets(topics.events, None).store(processor.state)
         waiting.run()
     assert ["ECONNREFUSED" in message for message in warnings] == [True]
 

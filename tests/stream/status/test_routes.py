@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.messages import Cluster, H, Tag
 from quaketree.stream.status.recent import RecentTags
-from quaketree.stream.status.view import Vitals, serve
+from quaketree.stream.status.view import Health, serve
 
 MARKUP = "<img src=x>/a?b#c%é"
 NOON = datetime(2020, 6, 1, 12, tzinfo=UTC)
@@ -33,13 +33,13 @@ class Still:
     """A view in which nothing happens."""
 
     def __init__(self):
-        self.signs = Vitals(None, 5000, 5003, {"tag": 5200}, 7, 1.5e9, [0.01, 0.02, 0.03])
+        self.signs = Health(None, 5000, 5003, {"tag": 5200}, 7, 1.5e9, [0.01, 0.02, 0.03])
         self.tags = [aftershock(f"e{i}" if i else MARKUP, i) for i in range(5000)]
         mainshock = (MARKUP, NOON, -20.0, 180.0, 33.0, 7.1)
         self.cluster = Cluster(MARKUP, 5000, *mainshock, NOON, 3.5, seq=1)
         self.h = H(None, 104, NOON, NOON, 100, 0, 0.4321, [5] * 20, 0.1, 0.25, seq=1)
 
-    def vitals(self):
+    def health(self):
         return self.signs
 
     def recent_tags(self, limit):
@@ -92,7 +92,7 @@ def test_prometheus_can_read_the_metrics(client, view):
         ("quaketree_sent_total rejected", 0),
         ("quaketree_latency_seconds 0.5", 0.02),
     }
-    view.signs = Vitals("starting", 0, 0, {}, None, None, [])
+    view.signs = Health("starting", 0, 0, {}, None, None, [])
     assert scraped()["quaketree_healthy"] == 0
     assert not [name for name in scraped() if "lag" in name or "latency" in name]
 

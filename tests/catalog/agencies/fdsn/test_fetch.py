@@ -12,7 +12,7 @@ import pytest
 
 import quaketree
 from quaketree.catalog.agencies.fdsn import merging
-from quaketree.catalog.agencies.fdsn.checkpoint import Parts
+from quaketree.catalog.agencies.fdsn.checkpoint import FetchCheckpoint
 from tests.support.commands import runner_of
 from tests.support.fdsn_server import failing
 from tests.support.feed_servers import DAY_S, PATIENCE_S, seconds
@@ -209,9 +209,9 @@ def test_an_interrupt_keeps_the_parts(filled, fetch, out, monkeypatch):
         add(parts, window)
         raise KeyboardInterrupt
 
-    server, add = filled(), Parts.add
+    server, add = filled(), FetchCheckpoint.add
     with monkeypatch.context() as patch:
-        patch.setattr(Parts, "add", add_and_stop)
+        patch.setattr(FetchCheckpoint, "add", add_and_stop)
         status, _, errors = fetch(server)
     assert (status, out.exists()) == (130, False)
     assert "will go on from here" in errors

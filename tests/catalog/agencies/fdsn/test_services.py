@@ -1,6 +1,6 @@
 import pytest
 
-from quaketree.catalog.agencies.fdsn.services import Service
+from quaketree.catalog.agencies.fdsn.services import FdsnService
 from quaketree.schemas.errors import ParameterError
 
 QUERY = "http://localhost/fdsnws/event/1/query"
@@ -16,11 +16,14 @@ QUERY = "http://localhost/fdsnws/event/1/query"
     ],
 )
 def test_any_part_of_the_url_will_do(given, url):
-    assert Service.of(given).url == Service.of(" USGS", given).url == url
+    assert FdsnService.from_name(given).url == FdsnService.from_name(" USGS", given).url == url
 
 
 def test_little_is_assumed_of_a_url_unless_its_host_is_an_agencys():
-    unknown, known = Service.of(QUERY), Service.of(Service.of("usgs").url + "?catalog=ci")
+    unknown, known = (
+        FdsnService.from_name(QUERY),
+        FdsnService.from_name(FdsnService.from_name("usgs").url + "?catalog=ci"),
+    )
     assert (unknown.has_updated_after, unknown.tells_deletions) == (False, False)
     assert (known.has_updated_after, known.tells_deletions) == (True, True)
     assert known.count_url.endswith("/1/count?catalog=ci")
@@ -40,5 +43,5 @@ def test_little_is_assumed_of_a_url_unless_its_host_is_an_agencys():
 )
 def test_a_mistake_is_named_without_secrets(arguments, message):
     with pytest.raises(ParameterError, match=message) as caught:
-        Service.of(*arguments)
+        FdsnService.from_name(*arguments)
     assert "hunter2" not in str(caught.value)

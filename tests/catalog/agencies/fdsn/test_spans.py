@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from quaketree.catalog.agencies.fdsn.services import Service
+from quaketree.catalog.agencies.fdsn.services import FdsnService
 from quaketree.catalog.agencies.fdsn.spans import Page, spans
 from quaketree.catalog.agencies.http import ServiceError, ServiceUnavailableError
 from quaketree.schemas.units import DAY_US, SECOND_US, YEAR_US, parse_time
@@ -36,7 +36,7 @@ class Times:
 
     def is_covered(self, believed_limit, start_us, end_us=None):
         may_truncate = self.habit != "states"
-        service = Service(name="", url="", limit=believed_limit, may_truncate=may_truncate)
+        service = FdsnService(name="", url="", limit=believed_limit, may_truncate=may_truncate)
         is_seen = np.zeros(len(self.times_us), bool)
         for rows, _ in spans(self.ask, service, start_us, end_us):
             is_seen[rows.start : rows.stop] = True
@@ -107,5 +107,5 @@ def test_a_service_that_is_down_is_not_asked_for_ever_shorter_spans(status, requ
         raise ServiceUnavailableError("down", status)
 
     with pytest.raises(ServiceUnavailableError):
-        list(spans(ask, Service(name="", url=""), 0, 9000 * DAY_US))
+        list(spans(ask, FdsnService(name="", url=""), 0, 9000 * DAY_US))
     assert len(asked) == requests

@@ -6,7 +6,7 @@ import pytest
 
 from quaketree.catalog.agencies.fdsn import windows as windows_module
 from quaketree.catalog.agencies.fdsn.selection import selected
-from quaketree.catalog.agencies.fdsn.services import Service
+from quaketree.catalog.agencies.fdsn.services import FdsnService
 from quaketree.catalog.agencies.fdsn.windows import windows
 from quaketree.catalog.agencies.http import ServiceUnavailableError, WebClient
 from quaketree.schemas.errors import ParameterError
@@ -90,7 +90,7 @@ def test_each_field_arrives_and_no_data_is_empty(serve, agency):
 @pytest.mark.parametrize("agency", ["usgs", "geonet", "ingv", "unknown"])
 def test_bounds_are_exact_on_every_side_of_the_globe(serve, agency):
     server = serve("geonet" if agency == "unknown" else agency)
-    service = Service.of(server.url) if agency == "unknown" else None
+    service = FdsnService.from_name(server.url) if agency == "unknown" else None
     for longitude in (-180, -170, -10, 0, 10, 170, 180):
         server.add(f"at{longitude}", T0 + 180 + longitude, longitude=longitude, latitude=90)
     server.add("small", T0, magnitude=2.9, latitude=90, longitude=0)
@@ -124,7 +124,7 @@ def test_changes_include_new_ids_and_deletions(serve):
     server.rename("e01", "ci1")
     server.rename("e02", "ci2")
     server.delete("ci2")
-    usgs = replace(Service.of("usgs"), url=server.service.url)
+    usgs = replace(FdsnService.from_name("usgs"), url=server.service.url)
     found = rows(fetched(server, Selection(), usgs, updated_after_us=server.now_s * 10**6))
     assert [(row["id"], row["aliases"], row["deleted"], row["magnitude"]) for row in found] == [
         ("e00", [], False, 5),
@@ -221,7 +221,7 @@ def test_a_service_that_ignores_the_order_and_truncates_loses_nothing(serve):
 def test_an_unknown_service_without_text_is_asked_for_quakeml(serve):
     server = serve("isc")
     expected = fill(server, 3)
-    assert ids(fetched(server, service=Service.of(server.url))) == expected
+    assert ids(fetched(server, service=FdsnService.from_name(server.url))) == expected
     assert [asked.get("format") for asked in server.queries[:3]] == ["text", None, None]
 
 

@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from quaketree.catalog.agencies.http import ServiceError
-from quaketree.catalog.agencies.mirror import check_copy, update_copy
+from quaketree.catalog.agencies.mirror.update import check_mirror, update_mirror
 from quaketree.schemas.errors import QuaketreeError
 from tests.support.mirror_site import files_in, renames_of, rows_in
 
@@ -39,7 +39,7 @@ def wrecks_of(site, monkeypatch, store):
 
 
 def assert_mended(site, wreck):
-    copy = update_copy(wreck, site.settings())
+    copy = update_mirror(wreck, site.settings())
     assert rows_in(wreck) == site.truth()
     snapshot = os.readlink(wreck / "current")
     names = ("copy.json", "events", "renames.parquet", "rejected.parquet")
@@ -53,7 +53,7 @@ def test_a_killed_first_download_shows_nothing_and_is_finished_later(site, monke
     wrecks = wrecks_of(isc, monkeypatch, tmp_path)
     assert len(wrecks) > 10
     for wreck in wrecks:
-        check_copy(wreck, isc.settings())
+        check_mirror(wreck, isc.settings())
         assert not (wreck / "current").exists() or rows_in(wreck) == isc.truth()
         assert_mended(isc, wreck)
 

@@ -5,9 +5,9 @@ import shutil
 
 import pytest
 
-from quaketree.catalog.agencies.mirror import check_copy
-from quaketree.schemas.errors import CopyError, ParameterError
-from quaketree.schemas.options.mirror import CopySettings
+from quaketree.catalog.agencies.mirror.update import check_mirror
+from quaketree.schemas.errors import MirrorError, ParameterError
+from quaketree.schemas.options.mirror import MirrorSettings
 from tests.support.mirror_site import counts_of, files_in, renames_of, rows_in
 from tests.support.paths import STORED
 
@@ -74,17 +74,17 @@ def with_link_followed(site):
 def test_a_copy_that_cannot_be_used_is_refused_untouched(usgs, spoil, message):
     spoil(usgs)
     files = files_in(usgs.folder)
-    with pytest.raises(CopyError, match=message):
-        check_copy(usgs.folder, usgs.settings())
-    with pytest.raises(CopyError, match=message):
+    with pytest.raises(MirrorError, match=message):
+        check_mirror(usgs.folder, usgs.settings())
+    with pytest.raises(MirrorError, match=message):
         usgs.night()
     assert (files_in(usgs.folder), usgs.server.requests) == (files, [])
 
 
 def test_only_a_new_or_empty_local_folder_becomes_a_copy(site, tmp_path):
     settings = site().settings()
-    check_copy(tmp_path / "new" / "copy", settings)
-    check_copy(tmp_path, settings)
+    check_mirror(tmp_path / "new" / "copy", settings)
+    check_mirror(tmp_path, settings)
     assert not files_in(tmp_path)
     (notes := tmp_path / "mine" / "snapshot-000001" / "notes.txt").parent.mkdir(parents=True)
     notes.touch()
@@ -95,8 +95,8 @@ def test_only_a_new_or_empty_local_folder_becomes_a_copy(site, tmp_path):
         (notes / "copy", "is not a writable folder"),
         ("memory://copy", "on a mounted disk"),
     ):
-        with pytest.raises(CopyError, match=message):
-            check_copy(folder, settings)
+        with pytest.raises(MirrorError, match=message):
+            check_mirror(folder, settings)
 
 
 @pytest.mark.parametrize(
@@ -115,4 +115,4 @@ def test_only_a_new_or_empty_local_folder_becomes_a_copy(site, tmp_path):
 )
 def test_a_mistake_in_the_settings_is_named(mistake, tmp_path):
     with pytest.raises(ParameterError, match=f"^{min(mistake)} must"):
-        check_copy(tmp_path, CopySettings(**{"service": "usgs", **mistake}))
+        check_mirror(tmp_path, MirrorSettings(**{"service": "usgs", **mistake}))

@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import quaketree
-from quaketree.schemas.errors import DoubtfulAnswerError
+from quaketree.schemas.errors import ImplausibleReplyError
 from quaketree.schemas.options.selection import Selection
 from tests.support.fdsn_dialects import usgs_csv
 from tests.support.fdsn_server import Answer
@@ -139,7 +139,7 @@ def test_a_wrong_answer_of_no_data_leaves_the_copy_as_it_was(site, agency, event
     place = site(agency, events, reread_all_every=every)
     place.night()
     place.server.faults = [no_data] * 9
-    with pytest.raises(DoubtfulAnswerError, match=f"{agency} sent 0 events.*max_missing_share"):
+    with pytest.raises(ImplausibleReplyError, match=f"{agency} sent 0 events.*max_missing_share"):
         place.night()
     assert place.held() == place.truth()
 
@@ -152,7 +152,7 @@ def test_mass_removal_is_believed_if_the_service_or_the_operator_vouches_for_it(
     assert counts_of(emsc.night()) == {"removed": 12}
     for number in range(12):
         emsc.server.delete(f"e{number}")
-    with pytest.raises(DoubtfulAnswerError):
+    with pytest.raises(ImplausibleReplyError):
         emsc.night(reread_all_every="0s")
     copy = emsc.night(reread_all_every="0s", max_missing_share=1)
     assert copy.warnings == ("emsc has no events in this selection",)
