@@ -86,10 +86,10 @@ class Curve(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """All None with fewer than two scales to fit."""
+    """All fields are None if there are fewer than two box sizes to fit."""
 
     dimension: float | None = None
-    #: The standard error of the slope: how straight the curve is. It takes three scales.
+    #: The standard error of the slope: how straight the curve is. It needs three box sizes.
     dimension_error: float | None = None
     #: What the same fit gives for the Poisson curve.
     poisson_dimension: float | None = None

@@ -47,7 +47,7 @@ class HSummary(NamedTuple):
     """Some values of h against the uniform law. With no value, the three floats are None."""
 
     count: int  # type: ignore[assignment]  # hides the tuple's method
-    #: Events whose h is undefined. They are in none of the other figures.
+    #: Events whose h is undefined. They are in none of the other fields.
     undefined: int
     mean: float | None
     #: Counts in `BINS` equal bins. Each holds its lower edge, and the last one also 1.

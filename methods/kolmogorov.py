@@ -23,7 +23,7 @@ def ks_pvalue(distance: float, count: int) -> float:
     0.5
     """
     z_squared = count * distance**2
-    # In the tail, the distribution all but never strays that far on both sides.
+    # In the tail, the distribution almost never strays that far on both sides.
     if distance >= 0.5 or z_squared >= (_TAIL_OF_FEW if count <= _FEW else _TAIL):
         one_sided = _one_sided if count <= _MANY else _one_sided_of_many
         return min(1.0, 2 * one_sided(distance, count))

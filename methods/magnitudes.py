@@ -79,7 +79,7 @@ def bin_width(magnitudes: Magnitudes) -> float:
 def completeness(magnitudes: Magnitudes) -> float | None:
     """The magnitude of completeness by maximum curvature, or None with no magnitudes.
 
-    It is 0.2 above the start of the fullest tenth of a magnitude, the lowest on ties.
+    It is the lower edge of the most populated 0.1-magnitude bin (the lowest on ties), plus 0.2.
 
     >>> completeness(np.array([0.9, 1.2, 1.25, 1.3, 2.0]))
     1.4

@@ -1,4 +1,4 @@
-"""From the bytes of an input message to an event, or to the reason that it is rejected.
+"""Decoding an input message into an event, or rejecting it with a reason.
 
 A message has our own layout, or is a USGS GeoJSON Feature or an EMSC message. Values mean what
 they do in a catalog file, so that the stream and `cluster` see the same events.
@@ -178,25 +178,25 @@ def _from_own_layout(message: _Message) -> EventMessage:
 
 
 def _from_feature(feature: _Feature, is_deleted: bool) -> EventMessage:
-    said = feature.properties or _Properties()
-    id, aliases = _ids(said.unid or feature.id, [*(said.ids or "").split(",")])
-    updated = _time(said.lastupdate or said.updated, "updated")
-    event_type = (said.evtype or said.type or "")[:_TYPE_CHARACTERS] or None
-    if is_deleted or kind_of(event_type, (said.status or "")[:_TYPE_CHARACTERS]) == Kind.DELETED:
+    fields = feature.properties or _Properties()
+    id, aliases = _ids(fields.unid or feature.id, [*(fields.ids or "").split(",")])
+    updated = _time(fields.lastupdate or fields.updated, "updated")
+    event_type = (fields.evtype or fields.type or "")[:_TYPE_CHARACTERS] or None
+    if is_deleted or kind_of(event_type, (fields.status or "")[:_TYPE_CHARACTERS]) == Kind.DELETED:
         return EventMessage(id, updated=updated, aliases=aliases, deleted=True)
 
     point = (feature.geometry and feature.geometry.coordinates) or []
     longitude, latitude, depth = [*point, None, None, None][:3]
-    magnitude = said.magnitude if said.mag is None else said.mag
-    if magnitude == 0 and plain(said.magType or said.magtype or "") in NO_MAGNITUDE_TYPES:
+    magnitude = fields.magnitude if fields.mag is None else fields.mag
+    if magnitude == 0 and plain(fields.magType or fields.magtype or "") in NO_MAGNITUDE_TYPES:
         magnitude = None
     return EventMessage(
         id,
-        _time(said.time, "time"),
-        latitude if said.lat is None else said.lat,
-        longitude if said.lon is None else said.lon,
+        _time(fields.time, "time"),
+        latitude if fields.lat is None else fields.lat,
+        longitude if fields.lon is None else fields.lon,
         # The EMSC's third coordinate is minus the depth.
-        depth if said.depth is None and said.unid is None else said.depth,
+        depth if fields.depth is None and fields.unid is None else fields.depth,
         magnitude,
         event_type,
         updated,

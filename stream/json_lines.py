@@ -33,17 +33,17 @@ def tag_lines(
     """Tag lines as they come, until they end or `stop` is set."""
     outbox = Outbox(processor.state)
 
-    def send(post: MessageBatch, arrivals_s: list[float]) -> None:
-        sink.writelines(line + b"\n" for line in post.lines)
+    def send(outgoing: MessageBatch, arrivals_s: list[float]) -> None:
+        sink.writelines(line + b"\n" for line in outgoing.lines)
         sink.flush()
-        outbox.mark_sent(post)
-        counters.count_sent(post.messages, arrivals_s)
+        outbox.mark_sent(outgoing)
+        counters.count_sent(outgoing.messages, arrivals_s)
 
     send(outbox.unsent(), [])
     if processor.owed_h:  # by a tagger on Kafka that was killed in a burst
         with processor.transaction():
-            post = outbox.put(processor.take([]))
-        send(post, [])
+            outgoing = outbox.put(processor.take([]))
+        send(outgoing, [])
     counters.problem = None
     for inputs in _as_they_come(source, stop):
         arrived_s = time.time()
@@ -53,9 +53,9 @@ def tag_lines(
             batch = inputs[start : start + batch_size]
             with processor.transaction():
                 singly = max(0, STEPWISE_LINES - counters.received)
-                post = outbox.put(processor.take(batch, singly=singly))
+                outgoing = outbox.put(processor.take(batch, singly=singly))
             counters.count_received(len(batch))
-            send(post, [arrived_s] * len(batch))
+            send(outgoing, [arrived_s] * len(batch))
         if not inputs:
             outbox.tidy()
     outbox.tidy()

@@ -1,4 +1,4 @@
-"""Asking an agency's web service politely: paced, and with retries that back off."""
+"""An HTTP client for agencies' web services, with rate limiting and retries that back off."""
 
 import email.utils
 import random
@@ -18,7 +18,7 @@ from quaketree.schemas.version import VERSION
 USER_AGENT = f"quaketree/{VERSION}"
 
 _Content = TypeVar("_Content")
-#: A longer Retry-After is taken for a slip, such as milliseconds or a wrong clock.
+#: A longer Retry-After is taken for a mistake, such as milliseconds or a wrong clock.
 _LONGEST_RETRY_AFTER_S = 6 * 3600
 #: Blanking out a shorter value would garble the words around it.
 _SHORTEST_SECRET = 4
@@ -33,7 +33,7 @@ class ServiceError(QuaketreeError):
 
 
 class ServiceUnavailableError(ServiceError):
-    """Every attempt failed in a way that may pass."""
+    """Every attempt failed in a way that may be temporary."""
 
 
 class ServiceTimeoutError(ServiceUnavailableError):
@@ -132,9 +132,9 @@ class WebClient:
             self._hold_off(retry_after_s(reply.headers))
             kind = ServiceUnavailableError if is_passing(status) else ServiceError
             is_plain = reply.headers.get("Content-Type", "").startswith("text/plain")
-            said = " ".join(_without_secrets(reply.text, url).split())[:200] if is_plain else ""
+            detail = " ".join(_without_secrets(reply.text, url).split())[:200] if is_plain else ""
             raise kind(
-                f"{name} answered {status} ({said or reply.reason_phrase})", status, reply.text
+                f"{name} answered {status} ({detail or reply.reason_phrase})", status, reply.text
             )
         try:
             return read(reply)
@@ -200,7 +200,7 @@ def is_passing(status: int) -> bool:
 
 
 def server_time_us(headers: httpx.Headers) -> int:
-    """When a reply was made, by the server's clock if it tells. Ours may be wrong."""
+    """When a reply was made, by the server's clock if it gives one. Ours may be wrong."""
     return round((_http_date(headers.get("Date", "")) or time.time()) * SECOND_US)
 
 

@@ -11,7 +11,7 @@ from quaketree.schemas.arrays import Ints
 
 
 def in_canonical_order(events: pa.Table) -> tuple[pa.Table, ReadStatistics]:
-    """Settled events, sorted and in one chunk. Events at equal times must all be here.
+    """Selected events, sorted and in one chunk. Events at equal times must all be here.
 
     The same event can come through two buckets, under two ids that were both replaced by the one
     made from its content. Such repeats are dropped.

@@ -1,4 +1,4 @@
-"""From rows as read to the events that a command works on."""
+"""Selecting the events that a command works on, from the rows that were read."""
 
 import numpy as np
 import pyarrow as pa

@@ -1,4 +1,4 @@
-"""Rows that share an id: versions of one event, or different events."""
+"""Resolving rows that share an id: they are versions of one event, or different events."""
 
 from typing import NamedTuple
 
@@ -93,20 +93,20 @@ def _id_groups(rows: pa.Table) -> tuple[Ints, Ints]:
 
 def _with_deletions_placed(rows: pa.Table) -> pa.Table:
     """Give rows that have only an id the time and place of the first full row with that id."""
-    is_vague = flags(rows["latitude"].is_null())
-    if not is_vague.any():
+    is_id_only = flags(rows["latitude"].is_null())
+    if not is_id_only.any():
         return rows
     group, starts = _id_groups(rows)
     own = np.arange(len(rows))
-    first_full = np.minimum.reduceat(np.where(is_vague, len(rows), own), starts)[group]
-    model = np.where(is_vague & (first_full < len(rows)), first_full, own)
+    first_full = np.minimum.reduceat(np.where(is_id_only, len(rows), own), starts)[group]
+    model = np.where(is_id_only & (first_full < len(rows)), first_full, own)
     for position in (1, 2, 3):
         rows = rows.set_column(position, rows.field(position), rows[position].take(model))
     return rows.take(np.argsort(model, kind="stable"))
 
 
 def _without_stray_aliases(rows: pa.Table) -> pa.Table:
-    """Drop the aliases of ids whose rows lie far apart, lest they make a sound id look reused."""
+    """Drop the aliases of ids whose rows lie far apart, or a good id would look reused."""
     is_alias = whole(rows[KIND]).to_numpy() == Kind.ALIAS
     return rows.filter(~(is_alias & _events(rows)[1])) if is_alias.any() else rows
 
@@ -144,10 +144,10 @@ def _events(rows: pa.Table) -> tuple[Ints, Flags]:
         is_repeat &= (values == values[previous]) | (np.isnan(values) & np.isnan(values[previous]))
     has_few = np.bincount(group, weights=~is_repeat)[group] < REUSED_ROWS
     # Events that run into one another are a sequence, not versions.
-    is_doubtful = anywhere_in_id((event < 0) | (follows != (event == event[previous])))
+    is_ambiguous = anywhere_in_id((event < 0) | (follows != (event == event[previous])))
     is_close = has_few & are_within(own, previous, REUSED_GAP_US, REUSED_KM)
     cautious = np.maximum.accumulate(own * ((own == first) | ~(is_repeat | is_close)))
-    return np.where(is_reused & (is_doubtful | ~has_few), cautious, event), is_reused
+    return np.where(is_reused & (is_ambiguous | ~has_few), cautious, event), is_reused
 
 
 def _winners(rows: pa.Table, event: Ints) -> Ints:

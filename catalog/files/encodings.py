@@ -1,4 +1,4 @@
-"""Text of any encoding and line ends, as UTF-8."""
+"""Decoding text of any encoding and line ends to UTF-8."""
 
 import codecs
 import re
@@ -14,7 +14,7 @@ from .file import File
 
 BLOCK_BYTES = 8 * limits.MEGABYTE
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -34,7 +34,7 @@ codecs.register_error("quaketree-cp1252", _as_windows_1252)
 
 def encoding_of(head: bytes, stated: str | None) -> tuple[str, int]:
     """The encoding of a file that starts with `head`, and the length of its byte-order mark."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding, len(mark)
     even, odd = head[0:400:2].count(0), head[1:400:2].count(0)

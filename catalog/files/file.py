@@ -1,4 +1,4 @@
-"""One file of a catalog, wherever it lies and however it is packed."""
+"""Opening one file of a catalog: local or remote, and plain, compressed or in a zip archive."""
 
 import bz2
 import gzip

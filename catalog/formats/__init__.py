@@ -1,4 +1,4 @@
-"""The file formats, each a module with the shape of `shape.Format`."""
+"""The file formats, each a module that follows the protocol `base.Format`."""
 
 import re
 

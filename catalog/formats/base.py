@@ -1,4 +1,4 @@
-"""The shape that every format's module has."""
+"""The protocol that every format's module follows, and the types that it uses."""
 
 import re
 from collections.abc import Iterator

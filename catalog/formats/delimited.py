@@ -68,7 +68,7 @@ def detect(head: Head) -> bool:
 def plan(head: Head, options: ReadOptions) -> list[FileRange]:
     """One part, or byte ranges of a large plain file.
 
-    Only a pass through the file tells which line breaks lie in quotes, and what line a range
+    Only a pass through the file shows which line breaks lie in quotes, and what line a range
     starts on.
     """
     if not head.is_whole and head.text.count(b"\n") < 100:
@@ -92,9 +92,9 @@ def plan(head: Head, options: ReadOptions) -> list[FileRange]:
 def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
     columns = find_columns(part.layout.names, options, file.name)
     for text, rows, line, is_last in _split_part(file, part, columns.positions, options):
-        stretch = _RowSorter(file, text, rows, line, part.layout)
-        stretch.skip_remarks(options, ends_file=is_last and part.end is None)
-        yield stretch.records(columns)
+        sorter = _RowSorter(file, text, rows, line, part.layout)
+        sorter.skip_remarks(options, ends_file=is_last and part.end is None)
+        yield sorter.records(columns)
 
 
 def _split_part(
@@ -136,7 +136,7 @@ class _RowSorter:
                 not self.text.startswith(b"#N/A", start) for start in shapes[has_hash, START]
             ]
             is_whole = (shapes[:, FIELDS] == len(layout.names)) & (shapes[:, NUMBERS] >= 2)
-            self._break(has_hash & is_whole & (layout.delimiter != " "), "commented out")
+            self._reject(has_hash & is_whole & (layout.delimiter != " "), "commented out")
             self.is_row &= ~has_hash
 
         # Files joined end to end repeat their header. One in another order must not pass.
@@ -195,14 +195,14 @@ class _RowSorter:
             is_short[:] = False
         for count in np.unique(fields[is_short | is_long]):
             reason = f"{count} field{'s' * int(count != 1)} where the header has {width}"
-            self._break((is_short | is_long) & (fields == count), reason)
+            self._reject((is_short | is_long) & (fields == count), reason)
 
     def _spills_place(self, row: int) -> bool:
         """Whether the extra fields come from the place, not from a number split earlier."""
         place = self._cells(row)[len(self.layout.names) - 1 :]
         return self.layout.delimiter == " " or any(map(str.isalpha, "".join(place[:1])))
 
-    def _break(self, rows: Flags, reason: str) -> None:
+    def _reject(self, rows: Flags, reason: str) -> None:
         self.broken[reason] = self.lines[rows & self.is_row]
         self.is_row &= ~rows
 
@@ -289,7 +289,7 @@ def _best_header(lines: list[str], options: ReadOptions) -> _Header | None:
 
 
 def _fitted(layout: Layout, sample: Sequence[str]) -> Layout:
-    """The layout, adjusted to the habits that the first rows show."""
+    """The layout, adjusted to the conventions that the first rows show."""
     names, delimiter = layout.names, layout.delimiter
     rows = {line: cells for line in sample if headers.is_data(cells := _cells(line, delimiter))}
     plain = [cells for line, cells in rows.items() if not line.startswith("#")]

@@ -101,7 +101,7 @@ class _Document:
             except RecursionError:
                 raise too_deep(self.name, self.line) from None
             except ValueError as error:
-                # Only a fault at the end of the text so far can be mended by more text.
+                # Only a fault at the end of the text so far can be fixed by more text.
                 position, problem = (
                     getattr(error, "pos", self.at),
                     getattr(error, "msg", "a number"),

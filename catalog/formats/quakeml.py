@@ -112,7 +112,7 @@ def _events(file: File, encoding: str | None) -> Iterator[Element]:
 
 
 def _feed(file: File, encoding: str | None) -> Iterator[bytes]:
-    """The document as UTF-8 in small bites, so that its tree stays small."""
+    """The document as UTF-8 in small chunks, so that its tree stays small."""
     previous = ""
     for number, block in enumerate(text_blocks(file, encoding)):
         if "<!ENTITY" in block or "<!ENTITY" in previous[-8:] + block[:8]:
@@ -120,8 +120,8 @@ def _feed(file: File, encoding: str | None) -> Iterator[bytes]:
         if not number:
             block = re.sub(r"^(\s*)<\?xml[^>]*>", r"\1", block)
         for start in range(0, len(block), _FEED_CHARACTERS):
-            bite = block[start : start + _FEED_CHARACTERS]
-            yield bite.encode(errors="replace").translate(None, _FORBIDDEN)
+            chunk = block[start : start + _FEED_CHARACTERS]
+            yield chunk.encode(errors="replace").translate(None, _FORBIDDEN)
         previous = block
 
 

@@ -14,7 +14,7 @@ from quaketree.schemas.options.reading import ReadOptions
 from .base import FileRange, Head
 from .lines import Words, data_lines, plan_whole
 
-#: The columns, with the range that tells them from those of other bare tables.
+#: The columns, with the range that distinguishes them from those of other bare tables.
 _COLUMNS = {
     "longitude": (-180, 360),
     "latitude": (-90, 90),

@@ -1,4 +1,4 @@
-"""Rows on their way from a file to a catalog, with an account of those left behind."""
+"""A batch of parsed rows, with the rows that were rejected and the read statistics."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from quaketree.schemas.tables import EVENTS
 REJECTED = pa.schema([("file", pa.string()), ("line", pa.int64()), ("reason", pa.string())])
 NONE_REJECTED = REJECTED.empty_table()
 
-# Columns that rows have only until they are settled. No carried name starts with a space.
+# Columns that rows have only until `select_events`. No carried name starts with a space.
 KEY, UPDATED, KIND, FILE, LINE = " key", " updated", " kind", " file", " line"
 _WORKING = [
     (KEY, pa.int64()),  # a hash of the id
@@ -26,7 +26,7 @@ WORKING_NAMES = [name for name, _ in _WORKING]
 
 
 def row_schema(carry: Sequence[str]) -> pa.Schema:
-    """The layout of rows that are read but not yet settled."""
+    """The layout of rows that are read but not yet selected."""
     return pa.schema([*EVENTS, *((name, pa.string()) for name in carry), *_WORKING])
 
 

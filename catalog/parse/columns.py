@@ -102,8 +102,8 @@ _NAMES = {
 }
 _PATTERNS = {field: [re.compile(name) for name in names] for field, names in _NAMES.items()}
 
-#: Where columns compete for these, the events are in doubt. For other fields the first is taken.
-_VITAL = ("time", "date", "latitude", "longitude", "depth", "magnitude")
+#: Two candidate columns for one of these are an error. For other fields the first is taken.
+_ESSENTIAL = ("time", "date", "latitude", "longitude", "depth", "magnitude")
 _ABOUT_THE_ROW = ("magnitude_type", "type", "status", "deleted", "aliases", "updated", "place")
 
 #: Short names that mean a part of the time only after the part before it.
@@ -206,11 +206,11 @@ def find_columns(names: Sequence[str], options: ReadOptions, source: str) -> Col
     for field, positions in candidates.items():
         if field in fields or stated.get(field) == "":
             continue
-        if len(positions) > 1 and field in _VITAL:
-            rivals = [names[position] for position in positions]
-            choice = rivals[0] if rivals.count(rivals[0]) == 1 else f"#{positions[0] + 1}"
+        if len(positions) > 1 and field in _ESSENTIAL:
+            competing = [names[position] for position in positions]
+            choice = competing[0] if competing.count(competing[0]) == 1 else f"#{positions[0] + 1}"
             raise CatalogError(
-                f"{source}: the {field} could be in {' or '.join(map(repr, rivals))}. "
+                f"{source}: the {field} could be in {' or '.join(map(repr, competing))}. "
                 f"Choose one, as in --column '{field}={choice}'"
             )
         fields[field] = positions[0]
@@ -265,7 +265,7 @@ def _starts_with_day(names: Sequence[str]) -> bool:
 
 
 def _keep_one_clock(fields: dict[str, int], stated: dict[str, str]) -> None:
-    """Where a table tells the time in two ways, keep the one that is chosen or finer."""
+    """Where a table gives the time in two ways, keep the one that is chosen or finer."""
     if "time" not in stated and "date" not in stated and stated.keys() & {"hour", "minute"}:
         fields.pop("time", None)
     decimal_year = fields.pop("decimal_year", None)

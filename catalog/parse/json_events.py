@@ -43,8 +43,10 @@ def object_records(
     if not is_first or not objects or "deleted" in keys:  # These objects need not have every key.
         present = named_fields(names, options)
         present |= {"time"} if present & {"date", "year"} else set()
-        vital = ("time", "latitude", "longitude", "magnitude", *options.columns)
-        names += [options.columns.get(field) or field for field in vital if field not in present]
+        essential = ("time", "latitude", "longitude", "magnitude", *options.columns)
+        names += [
+            options.columns.get(field) or field for field in essential if field not in present
+        ]
 
     columns = find_columns(list(dict.fromkeys(names)), options, source)
     arrays = {}

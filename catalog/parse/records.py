@@ -1,4 +1,4 @@
-"""What every format gives: a stretch of a file as columns that are named but not yet understood."""
+"""What every format's reader returns: part of a file, as named columns not yet parsed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -35,7 +35,7 @@ _NEGATIVE_SIDES = {"latitude": r"^\W*(s|south|sur|sud)\W*$", "longitude": r"^\W*
 
 
 def read_rows(records: Records, style: TimeStyle, options: ReadOptions) -> Batch:
-    """Understand the records. Each becomes a row or is rejected with a reason."""
+    """Parse the records. Each becomes a row or is rejected with a reason."""
     time_us, notes = read_times(records, style)
     latitude = _read_coordinate(records, "latitude", "ns", notes)
     longitude = _read_coordinate(records, "longitude", "ew", notes)
@@ -46,18 +46,18 @@ def read_rows(records: Records, style: TimeStyle, options: ReadOptions) -> Batch
 
     # A deletion needs only an id. What else it holds may be a placeholder.
     is_deletion = kinds == Kind.DELETED
-    rejections = _Rejections(records, spared=is_deletion)
+    rejections = _Rejections(records, exempt=is_deletion)
     rejections.check(time_us, latitude, longitude, depth, magnitude, style)
     is_kept = ~rejections.is_rejected
     values = [latitude.values, wrapped(longitude.values), depth.values, magnitude.values]
     if is_deletion.any():
-        is_vague = is_deletion & (
+        is_id_only = is_deletion & (
             (time_us == NO_TIME)
             | ~((np.abs(values[0]) <= 90) & (np.abs(values[1]) <= 180))
             | ((values[0] == 0) & (values[1] == 0))
         )
-        time_us = np.where(is_vague, 0, time_us)
-        values = [np.where(is_vague, np.nan, column) for column in values]
+        time_us = np.where(is_id_only, 0, time_us)
+        values = [np.where(is_id_only, np.nan, column) for column in values]
 
     if ids.null_count:
         rows = np.flatnonzero(flags(ids.is_null()) & is_kept)
@@ -96,7 +96,11 @@ def read_rows(records: Records, style: TimeStyle, options: ReadOptions) -> Batch
         files={records.source: len(records) + sum(map(len, records.broken.values()))},
         left_out=rejections.counts,
         unusable={records.source: first_rejection(rejected)} if len(rejected) else {},
-        notes={**records.notes, **notes, **dict.fromkeys(_doubts(records, options), whole_file)},
+        notes={
+            **records.notes,
+            **notes,
+            **dict.fromkeys(_missed_column_notes(records, options), whole_file),
+        },
         not_carried={
             name: whole_file
             for name in options.carry
@@ -115,9 +119,9 @@ def first_rejection(rejected: pa.Table) -> Note:
 class _Rejections:
     """Collects rejected rows, each with the first reason found."""
 
-    def __init__(self, records: Records, spared: Flags) -> None:
+    def __init__(self, records: Records, exempt: Flags) -> None:
         self.records = records
-        self.spared = spared
+        self.exempt = exempt
         self.is_rejected = np.zeros(len(records), np.bool_)
         self.counts = Counter[str]()
         self.parts: list[pa.Table] = []
@@ -166,7 +170,7 @@ class _Rejections:
     def _reject(self, key: str, where: Flags, problem: str, fields: Sequence[str] = ()) -> None:
         if not where.any():
             return
-        rows = np.flatnonzero(where & ~self.is_rejected & ~self.spared)
+        rows = np.flatnonzero(where & ~self.is_rejected & ~self.exempt)
         self.is_rejected[rows] = True
         reasons = pa.repeat(problem, len(rows))
         if fields:
@@ -295,7 +299,7 @@ def _alias_rows(records: Records, table: pa.Table, is_kept: Flags) -> pa.Table:
     return copies
 
 
-def _doubts(records: Records, options: ReadOptions) -> Iterator[str]:
+def _missed_column_notes(records: Records, options: ReadOptions) -> Iterator[str]:
     """The notes for columns that may have been missed."""
     names, stated = records.columns.names, options.columns
     if "magnitude" not in records and "magnitude" not in stated:

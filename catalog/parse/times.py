@@ -1,4 +1,4 @@
-"""The origin time of each row, from whichever columns tell it."""
+"""The origin time of each row, from whichever columns give it."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -38,7 +38,7 @@ _OWN_OFFSET = r"(?i):\d\d([.,]\d+)? ?(z|utc|[-+]\d[\d:]*)\s*$"
 
 @dataclass(frozen=True)
 class TimeStyle:
-    """What no single row can tell, so that it is settled once for a whole file."""
+    """How a file writes its times. No single row shows that, so it is decided once for the file."""
 
     date_order: str | None = None
     #: Of a time or date that is a plain number: one of `TIME_UNITS`, or "digits" for 19920628.
@@ -56,7 +56,7 @@ def stated_style(records: Records, options: ReadOptions) -> TimeStyle | None:
     order = options.date_order or _order_in_name(records)
     evidence = _Evidence(order)
     evidence.add(records)
-    return None if evidence.is_open or not len(records) else TimeStyle(order)
+    return None if evidence.is_undecided or not len(records) else TimeStyle(order)
 
 
 def surveyed_style(file: Iterable[Records], options: ReadOptions) -> TimeStyle:
@@ -252,9 +252,9 @@ class _Evidence:
 
     def __init__(self, order: str | None) -> None:
         self.order = order
-        #: For each order, a date that cannot be read so; and a date that two orders read apart.
+        #: For each order, a date that cannot be read so; and a date that two orders disagree on.
         self.against: dict[str, str] = {}
-        self.doubtful: str | None = None
+        self.ambiguous: str | None = None
         #: For each column of plain numbers, the largest size.
         self.largest: dict[str, float] = {}
         self.smallest: dict[str, float] = {}
@@ -265,9 +265,9 @@ class _Evidence:
         self.longest_clock = 0
 
     @property
-    def is_open(self) -> bool:
+    def is_undecided(self) -> bool:
         has_counts = bool(self.largest.keys() - {"year"}) or self.largest.get("year", 100) < 100
-        return bool(self.against or self.doubtful or has_counts)
+        return bool(self.against or self.ambiguous or has_counts)
 
     def add(self, records: Records) -> None:
         for field in ("time", "date", "year"):
@@ -314,7 +314,7 @@ class _Evidence:
             if (is_wrong := is_valid.any(axis=0) & ~is_right).any():
                 self.against.setdefault(order, example(is_wrong))
         if (differ := (is_valid & (times != times.max(axis=0))).any(axis=0)).any():
-            self.doubtful = self.doubtful or example(differ)
+            self.ambiguous = self.ambiguous or example(differ)
 
     def style(self, records: Records, options: ReadOptions) -> TimeStyle:
         style = TimeStyle(
@@ -341,10 +341,10 @@ class _Evidence:
                 f"{self.against['mdy']} is not month-first. Mend the file, or choose with "
                 "--date-order dmy or --date-order mdy"
             )
-        if len(possible) > 1 and self.doubtful:
+        if len(possible) > 1 and self.ambiguous:
             raise CatalogError(
                 f"{source}: no date shows whether the day or the month comes first, as in "
-                f"{self.doubtful}. Say {' or '.join(f'--date-order {each}' for each in possible)}"
+                f"{self.ambiguous}. Say {' or '.join(f'--date-order {each}' for each in possible)}"
             )
         return possible[0] if len(possible) == 1 else None
 
@@ -375,7 +375,7 @@ class _Evidence:
             return "digits"
         if self.smallest[field] >= 100 and 1000 <= largest < 2200:  # Days elapsed start near 0.
             return "year"
-        # Each unit is told by counts that reach beyond 1973 and stop short of 2200.
+        # Each unit is recognised by counts that reach beyond 1973 and stop short of 2200.
         for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
             if 1e8 <= largest / per_second < (2e10 if unit == "s" else 1.5e10):
                 return unit

@@ -1,4 +1,4 @@
-"""Neighbours in time so alike that they may be one earthquake, reported by two agencies."""
+"""Near-duplicates: consecutive events that may be one earthquake, reported by two agencies."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -66,18 +66,18 @@ def origin_at(events: pa.Table, row: int) -> Origin:
 
 
 def near_duplicates_within(events: pa.Table) -> NearDuplicates:
-    """The twins among consecutive rows of a table in time order."""
+    """The near-duplicates among consecutive rows of a table in time order."""
     gaps_us = np.diff(integers(events["time"]))
     rows = np.flatnonzero(gaps_us <= GAP_US)
     later = int(np.count_nonzero(gaps_us <= LATER_US)) - len(rows)
-    return replace(_twins(events, rows), later_pairs=later)
+    return replace(_near_duplicates(events, rows), later_pairs=later)
 
 
 def near_duplicates_across(cuts: Sequence[tuple[Origin, Origin]]) -> NearDuplicates:
-    """The twins among pairs of an earlier and a later event."""
+    """The near-duplicates among pairs of an earlier and a later event."""
     close = [event._asdict() for a, b in cuts if b.time - a.time <= GAP_US for event in (a, b)]
     later = sum(GAP_US < b.time - a.time <= LATER_US for a, b in cuts)
-    near_duplicates = _twins(pa.Table.from_pylist(close), np.arange(0, len(close), 2))
+    near_duplicates = _near_duplicates(pa.Table.from_pylist(close), np.arange(0, len(close), 2))
     return replace(near_duplicates, later_pairs=later)
 
 
@@ -87,7 +87,7 @@ def separations_km(latitude: Floats, longitude: Floats, a: Ints, b: Ints) -> Flo
     return distances_km(next(ends), next(ends), True)
 
 
-def _twins(events: pa.Table, rows: Ints) -> NearDuplicates:
+def _near_duplicates(events: pa.Table, rows: Ints) -> NearDuplicates:
     """Which of `rows`, each close in time to the next, are like it in place and size too."""
     if not len(rows):
         return NearDuplicates()

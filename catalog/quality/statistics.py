@@ -1,4 +1,4 @@
-"""The account of every row read: how many were left out and why, and what looks wrong."""
+"""Read statistics: how many rows were left out and why, and what looks wrong."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping

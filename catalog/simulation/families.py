@@ -1,8 +1,8 @@
-"""Who triggers whom, how large and how much later: the branching process, without space.
+"""The branching process of a simulation: parents, magnitudes and delays, but not locations.
 
 A founder is a background event or, in an Omori sequence, a direct aftershock of the mainshock.
 Founders arrive on a clock of their own, one per unit on average, and each brings its whole family.
-How many units of that clock the catalog lasts is settled afterwards, by `clock_span`. That gives
+How many units of that clock the catalog lasts is decided afterwards, by `clock_span`. That gives
 both an exact number of events and an exact duration without bending any law.
 """
 
@@ -105,7 +105,7 @@ def clock_span(plan: Simulation, events: int) -> float:
         entered = waiting <= families.last_arrival
         count = int(np.count_nonzero(entered))
         if count > events:
-            # A little more, lest rounding put the last events past the end.
+            # A little more, or rounding could put the last events past the end.
             return float(np.partition(waiting[entered], events)[events]) * (1 + 1e-12)
         events -= count
         waiting = waiting[~entered]

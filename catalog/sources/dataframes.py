@@ -1,4 +1,7 @@
-"""Catalogs that are already in memory. No library is imported to recognise its objects."""
+"""Reading DataFrames, Arrow tables and ObsPy catalogs.
+
+No library is imported to recognise its objects.
+"""
 
 from typing import Any
 
@@ -44,10 +47,12 @@ def read_table(data: Any, options: ReadOptions, *, name: str = "table") -> Batch
     style = stated_style(records, options) or surveyed_style([records], options)
     batch = read_rows(records, style, options)
     if len(records):  # The table may be one partition of many, which must all agree.
-        habits = {"date order": style.date_order, "unit": style.unit, "clock": style.clock}
-        habits["years"] = "two digits" if style.short_years else "four digits"
+        conventions = {"date order": style.date_order, "unit": style.unit, "clock": style.clock}
+        conventions["years"] = "two digits" if style.short_years else "four digits"
         batch.statistics.time_habits = {
-            habit: Note(1, (name, 0)) for habit in habits.items() if habit[1] is not None
+            convention: Note(1, (name, 0))
+            for convention in conventions.items()
+            if convention[1] is not None
         }
     return batch
 

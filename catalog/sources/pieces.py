@@ -26,7 +26,7 @@ class Piece:
     format: str | None
     part: FileRange
     options: ReadOptions
-    #: Settled beforehand where the piece is only part of its file.
+    #: Decided beforehand where the piece is only part of its file.
     style: TimeStyle | None = None
 
     @property

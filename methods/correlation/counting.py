@@ -23,7 +23,7 @@ _PIECES_TIMED = 12
 
 
 class ReferenceBounds(NamedTuple):
-    """The extent of some references, which tells where their partners can be."""
+    """The extent of some references, which limits where their partners can be."""
 
     box: Floats  # least x, y, z, then greatest x, y, z
     first_number: int

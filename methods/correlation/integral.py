@@ -2,7 +2,7 @@
 
     C(r, τ) = pairs(r, τ) / possible pairs,   which is 2 · pairs / (N (N − 1)) for a whole catalog.
 
-A sample of reference events is dealt into folds. Leaving out one fold at a time (the jackknife)
+A sample of reference events is split into folds. Leaving out one fold at a time (the jackknife)
 gives the standard error of anything that is computed from the counts.
 """
 

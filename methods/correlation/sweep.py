@@ -2,7 +2,7 @@
 
 Seen from afar, a whole leaf lies between two r edges, so one increment counts a partner for all
 its references. Only where an edge may pass through the leaf is each reference compared, and then
-with that edge alone: in single precision, and again in double if that leaves any doubt.
+with that edge alone: in single precision, and again in double if that is too close to decide.
 
 Time gaps are never computed pair by pair. Partners are swept in time order into running totals,
 and since each τ bin of a reference is a run of partners, its count is the total at the end of that
@@ -30,7 +30,7 @@ _ROW = LEAF_SIZE + _STRIDE
 #: A single-precision distance less these low bits is a key, good to 0.4%, into a table of edges.
 _KEY_SHIFT = 15
 #: Several times the most by which single precision can err, as a share of the lengths involved.
-_DOUBT = 2e-6
+_TOLERANCE = 2e-6
 _NONE = -1
 
 # Unsigned, so that Numba does not test each index for a negative.
@@ -59,7 +59,7 @@ class Leaves(NamedTuple):
 
 
 class _Leaf(NamedTuple):
-    """The leaf in hand: a ball around the references `first` to `last`."""
+    """The current leaf: a ball around the references `first` to `last`."""
 
     first: int
     last: int
@@ -68,7 +68,7 @@ class _Leaf(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    """Room to work on one leaf."""
+    """Working arrays for one leaf."""
 
     # By place in the sweep, which takes the partners that may be within r₀.
     row: Indices
@@ -86,8 +86,8 @@ class _Scratch(NamedTuple):
     y: Singles
     z: Singles
     # By edge: the range of squared distances, as `_bits`, that single precision cannot decide.
-    doubt_from: Indices
-    doubt_width: Indices
+    uncertain_from: Indices
+    uncertain_width: Indices
     # The running totals.
     shared: Ints  # partners by `last_edge`
     own: NDArray[np.int32]  # by edge, then by lane: straddlers within an edge before their last
@@ -167,12 +167,12 @@ def _find_nearby(
 ) -> int:
     """Give a place in the sweep to each partner that may be within r₀. Returns how many."""
     first_edge, last_edge = scratch.first_edge, scratch.last_edge
-    radius = np.float32(leaf.radius_km * (1 + _DOUBT))
+    radius = np.float32(leaf.radius_km * (1 + _TOLERANCE))
     for row in range(len(partners.x)):
         position = partners.x[row], partners.y[row], partners.z[row]
         km = np.sqrt(np.float32(squared_chord(position, leaf.centre)))
-        least = np.float32(max(km * np.float32(1 - _DOUBT) - radius, np.float32(0)))
-        most = np.float32(km * np.float32(1 + _DOUBT) + radius)
+        least = np.float32(max(km * np.float32(1 - _TOLERANCE) - radius, np.float32(0)))
+        most = np.float32(km * np.float32(1 + _TOLERANCE) + radius)
         first_edge[row] = _bits(least) >> _KEY_SHIFT  # a key, until the next loop
         last_edge[row] = (_bits(most) >> _KEY_SHIFT) + 1
     # Three loops are quicker than one: the first fills vectors, and the last is often skipped.
@@ -259,10 +259,13 @@ def _prepare(references: Coordinates, leaf: _Leaf, grid: Grid, scratch: _Scratch
         scratch.x[lane], scratch.y[lane], scratch.z[lane] = position
     for edge in range(len(grid.squared_chord_km2)):
         # A pair near this edge has coordinates no larger than the edge and the radius together.
-        km, doubt_km = math.sqrt(grid.squared_chord_km2[edge]), _DOUBT * leaf.radius_km
-        least_km, most_km = max(km * (1 - _DOUBT) - doubt_km, 0.0), km * (1 + _DOUBT) + doubt_km
-        scratch.doubt_from[edge] = _bits(least_km * least_km)
-        scratch.doubt_width[edge] = _bits(most_km * most_km) - scratch.doubt_from[edge]
+        km, tolerance_km = math.sqrt(grid.squared_chord_km2[edge]), _TOLERANCE * leaf.radius_km
+        least_km, most_km = (
+            max(km * (1 - _TOLERANCE) - tolerance_km, 0.0),
+            km * (1 + _TOLERANCE) + tolerance_km,
+        )
+        scratch.uncertain_from[edge] = _bits(least_km * least_km)
+        scratch.uncertain_width[edge] = _bits(most_km * most_km) - scratch.uncertain_from[edge]
     for k in range(len(scratch.shared)):
         scratch.shared[k] = 0
     for k in range(len(scratch.own)):
@@ -357,19 +360,19 @@ def _compare(
     is_near = True
     while is_near and edge > first_edge:
         edge -= 1
-        own, doubt_from = np.uint64(edge * _ROW), scratch.doubt_from[Index(edge)]
+        own, uncertain_from = np.uint64(edge * _ROW), scratch.uncertain_from[Index(edge)]
         # A sure pair wraps around to a top bit of 1, so one subtraction sorts out all three cases.
         least, every = Index(2**32 - 1), Index(0)
         for k in range(lanes):
-            excess = Index(_squared_bits(scratch, low + k, x, y, z) - doubt_from)
+            excess = Index(_squared_bits(scratch, low + k, x, y, z) - uncertain_from)
             scratch.own[own + low + k] += excess >> 31
             least, every = min(least, excess), Index(every | excess)
-        is_in_doubt = least <= scratch.doubt_width[Index(edge)]
-        for lane in range(finished, started if is_in_doubt else 0):
-            if _squared_bits(scratch, lane, x, y, z) >= doubt_from:
+        is_uncertain = least <= scratch.uncertain_width[Index(edge)]
+        for lane in range(finished, started if is_uncertain else 0):
+            if _squared_bits(scratch, lane, x, y, z) >= uncertain_from:
                 exact = squared_chord(_point(references, leaf.first + lane), _point(partners, row))
                 scratch.own[edge * _ROW + lane] += exact <= grid.squared_chord_km2[edge]
-        is_near = is_in_doubt or every >> 31 == 1
+        is_near = is_uncertain or every >> 31 == 1
     return edge
 
 

@@ -1,6 +1,6 @@
 """Intervals from resampling whole clusters, since the events of one are not independent.
 
-Each cluster is dealt at random into one of 1,000 lots, and a resample draws 1,000 lots with
+Each cluster is assigned at random to one of 1,000 groups, and a resample draws 1,000 groups with
 replacement. So the number of clusters varies as a Poisson count does, which a rate needs, and a
 resample costs the same for a catalog of any size.
 
@@ -18,14 +18,14 @@ CONFIDENCE = 0.95
 #: Resampling fewer clusters than this says little about their scatter.
 FEWEST_CLUSTERS = 10
 
-_LOTS = 1000
+_GROUPS = 1000
 # A resample's median is interpolated within one of this many equal runs of the sorted values.
 _RANK_BINS = 500
 
 
 class Estimate(NamedTuple):
     value: float | None
-    #: Low and high, or None where the resamples cannot tell.
+    #: Low and high, or None where the resamples give no interval.
     interval: list[float] | None
 
 
@@ -34,16 +34,16 @@ class Bootstrap:
 
     def __init__(self, cluster: Ints, resamples: int, seed: int) -> None:
         random = np.random.default_rng([seed, 0])
-        drawn = random.multinomial(_LOTS, np.full(_LOTS, 1 / _LOTS), resamples)
-        self._times_drawn = np.vstack([np.ones(_LOTS), drawn])
+        drawn = random.multinomial(_GROUPS, np.full(_GROUPS, 1 / _GROUPS), resamples)
+        self._times_drawn = np.vstack([np.ones(_GROUPS), drawn])
         distinct, place = np.unique(cluster, return_inverse=True)
-        self._lot = random.integers(_LOTS, size=len(distinct))[place]
+        self._group = random.integers(_GROUPS, size=len(distinct))[place]
 
     def total(self, where: Flags, values: Floats | None = None) -> Floats:
         """Replicates of the number of some events, or of the sum of their values."""
-        by_lot = np.bincount(self._lot[where], values, minlength=_LOTS)
+        by_group = np.bincount(self._group[where], values, minlength=_GROUPS)
         # Not `@`: on a busy machine, waking BLAS's threads costs far more than so small a product.
-        return np.asarray(np.einsum("rl,l->r", self._times_drawn, by_lot.astype(float)))
+        return np.asarray(np.einsum("rl,l->r", self._times_drawn, by_group.astype(float)))
 
     def share(self, part: Flags, whole: Flags) -> Estimate:
         return self.estimate(ratio(self.total(part & whole), self.total(whole)), whole)
@@ -58,11 +58,11 @@ class Bootstrap:
         if not count:
             return Estimate(None, None)
         order, bins = np.argsort(values, kind="stable"), min(count, _RANK_BINS)
-        cell = self._lot[where][order] * bins + np.arange(count) * bins // count
-        by_lot = np.bincount(cell, minlength=_LOTS * bins).reshape(_LOTS, bins)
-        below = np.cumsum(self._times_drawn @ by_lot, axis=1)
+        cell = self._group[where][order] * bins + np.arange(count) * bins // count
+        by_group = np.bincount(cell, minlength=_GROUPS * bins).reshape(_GROUPS, bins)
+        below = np.cumsum(self._times_drawn @ by_group, axis=1)
         below = np.column_stack([np.zeros(len(below)), below])
-        edges = np.append(0, by_lot.sum(axis=0).cumsum())
+        edges = np.append(0, by_group.sum(axis=0).cumsum())
         ranks = [np.interp(row[-1] / 2, row, edges) if row[-1] else np.nan for row in below]
         return self.estimate(np.interp(ranks, np.arange(count) + 0.5, values[order]), where)
 
@@ -72,11 +72,11 @@ class Bootstrap:
         if not np.isfinite(value):
             return Estimate(None, None)
         defined = resampled[np.isfinite(resampled)]
-        lots = np.count_nonzero(np.bincount(self._lot[basis]))
-        if lots < FEWEST_CLUSTERS or len(defined) < CONFIDENCE * len(resampled):
+        groups = np.count_nonzero(np.bincount(self._group[basis]))
+        if groups < FEWEST_CLUSTERS or len(defined) < CONFIDENCE * len(resampled):
             return Estimate(value, None)
         low, high = np.quantile(defined, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
-        # A count of none is none in every resample, which is not certainty.
+        # A count of zero is zero in every resample, which is not certainty.
         return Estimate(value, [low, high] if low < high else None)
 
 

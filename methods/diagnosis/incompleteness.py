@@ -36,7 +36,7 @@ def stable_b(magnitudes: MagnitudeHistogram, at_least: float, width: float) -> B
     """The fit from the lowest cut, `at_least` or whole tenths above, where b has stopped rising.
 
     There b is within its error of the mean over the next five cuts, or above it. The peak of the
-    histogram would not do: in a stack of sequences it lies where only the least hurt is complete.
+    histogram would not do: in stacked sequences it is where only the best recorded is complete.
     """
     cuts = (round(at_least + tenths / 10, 4) for tenths in range(_MOST_TENTHS))
     fits = [fit for cut in cuts if (fit := fitted_b(magnitudes, cut, width))]

@@ -1,8 +1,8 @@
 """The search for parents among events that come and go in any order.
 
-Events lie in runs that never take another event. New events make a run of their own, which swallows
-the runs of about its size, as in a log-structured merge tree. So runs are few, and where events
-come in time order, the events of a run are of much the same age, which makes its bounds tight.
+Events lie in segments that never take another event. New events make a segment of their own, which
+is merged with those of about its size, as in a log-structured merge tree. So segments are few, and
+where events come in time order, those of a segment are of similar age, so its bounds are tight.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from .segments import (
     rewrite,
 )
 
-#: Larger runs would be searched a little faster, but building one would hold up the stream.
+#: Larger segments would be searched a little faster, but building one would hold up the stream.
 LARGEST_SEGMENT = 1 << 17
 
 
@@ -98,7 +98,7 @@ class LiveIndex:
     def link(self, children: Entries) -> Nearest:
         """Find the parents of some of the events in the index."""
         best = Nearest.none(len(children))
-        # Latest first, since a good link found early closes most of the other runs.
+        # Latest first, since a good link found early rules out most of the other segments.
         segments = sorted(
             (level.segment for level in self._levels), key=lambda segment: -segment.time_us[-1]
         )

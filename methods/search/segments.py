@@ -1,12 +1,12 @@
-"""A run: a fixed set of events, indexed for questions about any moment before, among or after them.
+"""A segment of the live index: a fixed set of events, searchable from any moment in time.
 
 Under each node of a k-d tree, no event can give an η below
 
     (least delay) · (distance to the node's box)^d · 10^(−b · largest magnitude).
 
-For a moment inside the run the least delay would be zero nearly everywhere. So the events next to
-that moment are read one by one, and the tree answers only for those beyond them. Bounds only decide
-what is looked at; `proximity.log10_eta` alone decides a link.
+For a moment inside the segment the least delay would be zero nearly everywhere. So the events next
+to that moment are read one by one, and the tree answers only for those beyond them. Bounds only
+decide what is looked at; `proximity.log10_eta` alone decides a link.
 """
 
 import math
@@ -178,7 +178,7 @@ def _parents_bound(
 
 @kernel
 def offer_parents(segment: Segment, children: Entries, best: Nearest, metric: Metric) -> None:
-    """Improve the links of `children` with the events of a run."""
+    """Improve the links of `children` with the events of a segment."""
     tree = segment.tree
     nodes, bounds = np.empty(MAX_DEPTH + 2, np.uint32), np.empty(MAX_DEPTH + 2)
     for k in range(len(children)):
@@ -262,7 +262,7 @@ def find_affected(segment: Segment, newcomers: Entries, metric: Metric) -> list[
 
 @kernel
 def rewrite(segment: Segment, events: Entries) -> int:
-    """Copy the `log10_eta` of those events that are in the run. Returns how many are."""
+    """Copy the `log10_eta` of those events that are in the segment. Returns how many are."""
     found = 0
     for event in events:
         for row in range(_count_before(segment.time_us, event["time_us"]), len(segment.time_us)):

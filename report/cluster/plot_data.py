@@ -1,7 +1,7 @@
 """All that the cluster report draws, in a few megabytes whatever the size of the catalog.
 
-Each time slab is summarised alone and the summaries are merged in time order. Counts are integers
-and selections follow total orders, so nothing depends on where the slabs were cut.
+Each time block is summarised alone and the summaries are merged in time order. Counts are integers
+and selections follow total orders, so nothing depends on where the blocks were cut.
 """
 
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ _TREE_COLUMNS = [
 
 @dataclass(frozen=True)
 class CatalogExtent:
-    """The size and time span of a catalog, which fix the bins of its digests."""
+    """The size and time span of a catalog, which fix the bins of its plot data."""
 
     count: int = 0
     first_us: int = 0
@@ -78,7 +78,7 @@ class PlotData:
 
     @classmethod
     def from_events(cls, tags: pa.Table, extent: CatalogExtent, featured_id: str | None) -> Self:
-        """Summarise a slab of tags that also has `parent_magnitude` and `role_code`."""
+        """Summarise a time block of tags that also has `parent_magnitude` and `role_code`."""
         time_bin = (times_us(tags) - extent.first_us) // extent.bin_us
         timeline = np.bincount(
             time_bin * len(ROLES) + tags["role_code"].to_numpy(), minlength=TIME_BINS * len(ROLES)
@@ -96,7 +96,7 @@ class PlotData:
 
     @classmethod
     def merge(cls, parts: Sequence[Self]) -> Self:
-        """Join the digests of one or more consecutive slabs, given in time order."""
+        """Join the plot data of one or more consecutive time blocks, given in time order."""
         return cls(
             SparseHistogram.merge([part.log10_eta for part in parts]),
             SparseHistogram.merge([part.rescaled for part in parts]),
@@ -119,14 +119,14 @@ def largest_families(tables: Sequence[pa.Table]) -> pa.Table:
 
 
 def _joined(tables: Sequence[pa.Table]) -> pa.Table:
-    # Slabs may differ in what does not matter here, such as whether a column may hold nulls.
+    # Blocks may differ in what does not matter here, such as whether a column may hold nulls.
     return pa.concat_tables(tables, promote_options="permissive")
 
 
 def _sample(events: pa.Table) -> pa.Table:
-    lucky = _least(_lots(events), SAMPLED_EVENTS)
+    sampled = _least(_sampling_keys(events), SAMPLED_EVENTS)
     large = _least(-events["magnitude"].to_numpy(), LARGEST_EVENTS)
-    return events.take(np.flatnonzero(lucky | large))
+    return events.take(np.flatnonzero(sampled | large))
 
 
 def _tree(members: pa.Table) -> pa.Table:
@@ -143,12 +143,12 @@ def _least(keys: NDArray[Any], count: int) -> Flags:
     return chosen
 
 
-def _lots(events: pa.Table) -> NDArray[np.uint64]:
+def _sampling_keys(events: pa.Table) -> NDArray[np.uint64]:
     """A number for each event that looks random but depends only on its time and place."""
-    lot = np.zeros(len(events), np.uint64)
+    key = np.zeros(len(events), np.uint64)
     for column in ("latitude", "longitude", "time"):
-        lot ^= events[column].to_numpy().view(np.uint64)
+        key ^= events[column].to_numpy().view(np.uint64)
         for _ in range(2):
-            lot ^= lot >> np.uint64(31)
-            lot *= np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
-    return lot
+            key ^= key >> np.uint64(31)
+            key *= np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
+    return key

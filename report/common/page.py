@@ -1,4 +1,4 @@
-"""The frame that every report shares: one HTML file that loads nothing."""
+"""Rendering a report as one self-contained HTML file."""
 
 import base64
 import hashlib

@@ -1,4 +1,4 @@
-"""Cluster style: the marks, and Figures 1 to 4 of Zaliapin and Ben-Zion (2016)."""
+"""Cluster style: the indicators, and Figures 1 to 4 of Zaliapin and Ben-Zion (2016)."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ _TAIL = 0.001
 
 
 def marks(runs: Sequence[Any]) -> Figure:
-    """One figure of each mark with its interval, a row for each run."""
+    """One value of each indicator with its interval, a row for each run."""
     figure = Figure(figsize=(PAGE, 0.8 + 0.3 * len(runs)))
     # Room for long names, whose width in a browser is not quite Matplotlib's.
     figure.set_layout_engine("constrained", rect=(0.015, 0, 0.985, 0.97))

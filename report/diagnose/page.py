@@ -20,7 +20,7 @@ def render(summary: DiagnosisSummary, rescaled: Sequence[SparseHistogram]) -> st
     found = [run["distributions"] for run in runs]
     missed = [run["incompleteness"] for run in runs]
     with house_style(), warnings.catch_warnings():
-        # A name in a script that the font lacks is still told in full by the tables.
+        # A name in a script that the font lacks is still shown in full in the tables.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figures = {"marks": style.marks(runs)}
         if any(each["log10_parent_distance_km"]["counts"] for each in found):

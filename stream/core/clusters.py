@@ -1,7 +1,7 @@
 """Roles, and the totals of the clusters of two or more events.
 
-Totals are mended from the members that left and joined. A changed member does both. The others are
-read only if their own tags change, or one by one from an index when a record holder leaves.
+Totals are updated from the members that left and joined. A changed member does both. The others are
+read only if their own tags change, or one by one from an index when the one with a maximum leaves.
 """
 
 from collections import defaultdict
@@ -27,7 +27,7 @@ from .events import AMONG, Node, Nodes, listed
 from .links import positions_km
 
 #: Distances kept, so that a mislocated event can be corrected without reading its whole cluster.
-_RIM = 8
+_FARTHEST_KEPT = 8
 
 
 class Family(msgspec.Struct, gc=False):
@@ -69,13 +69,13 @@ def statistics_of(families: Sequence[Family]) -> dict[str, NDArray[Any]]:
 
 def cluster_messages(families: Sequence[Family]) -> list[Cluster]:
     """The message of each family, with no `seq` yet."""
-    figures = statistics_of(families) if families else {}
+    statistics = statistics_of(families) if families else {}
     messages = []
-    rows = zip(*(column.tolist() for column in figures.values()), strict=True)
+    rows = zip(*(column.tolist() for column in statistics.values()), strict=True)
     for family, row in zip(families, rows, strict=True):
-        shape: dict[str, Any] = {
-            name: None if isnan(figure) else figure
-            for name, figure in zip(figures, row, strict=True)
+        fields: dict[str, Any] = {
+            name: None if isnan(value) else value
+            for name, value in zip(statistics, row, strict=True)
         }
         messages.append(
             Cluster(
@@ -89,7 +89,7 @@ def cluster_messages(families: Sequence[Family]) -> list[Cluster]:
                 mainshock_magnitude=family.mainshock_magnitude,
                 start=to_datetime(family.start_us),
                 extent_km=family.extent_km,
-                **shape,
+                **fields,
             )
         )
     return messages
@@ -102,7 +102,7 @@ class ClusterChanges(NamedTuple):
 
 
 def update_clusters(nodes: Nodes, metric: Metric) -> ClusterChanges:
-    """Mend roles and families after `ancestry.descend`, and store the families."""
+    """Update roles and families after `ancestry.descend`, and store the families."""
     left, joined = defaultdict(list), defaultdict(list)
     for id, before in nodes.before.items():
         node = nodes.present.get(id)
@@ -136,17 +136,17 @@ def update_clusters(nodes: Nodes, metric: Metric) -> ClusterChanges:
 
     nodes.db.executemany("DELETE FROM families WHERE cluster_id = ?", [(id,) for id in dissolved])
     nodes.db.executemany(INSERT, map(astuple, updated))
-    # Totals can change in ways that the figures made from them do not show.
+    # Totals can change in ways that the statistics made from them do not show.
     messages_now = cluster_messages(
         [*updated, *(old[new.cluster_id] for new in updated if new.cluster_id in old)]
     )
     messages_before = {message.cluster_id: message for message in messages_now[len(updated) :]}
-    news = [
+    changed = [
         each
         for each in messages_now[: len(updated)]
         if each != messages_before.get(each.cluster_id)
     ]
-    return ClusterChanges([*(Cluster(id, 0, seq=0) for id in dissolved), *news], retimed)
+    return ClusterChanges([*(Cluster(id, 0, seq=0) for id in dissolved), *changed], retimed)
 
 
 def _as_member(node: Node) -> tuple[object, ...]:
@@ -178,7 +178,7 @@ class _FamilyUpdate:
 
     def family(self) -> Family:
         main = self._mainshock()
-        self._recast(main)
+        self._assign_roles(main)
         family = copy(self._old)
         family.mainshock_id, family.mainshock_time_us = main.id, main.time_us
         family.mainshock_latitude, family.mainshock_longitude = main.latitude, main.longitude
@@ -195,7 +195,7 @@ class _FamilyUpdate:
                     family.start_us = node.time_us
         family.end_us = self._end_us()
         family.largest_aftershock = self._largest_aftershock()
-        family.extent_km, *rim_km = sorted(self._farthest_km(main), reverse=True)[:_RIM]
+        family.extent_km, *rim_km = sorted(self._farthest_km(main), reverse=True)[:_FARTHEST_KEPT]
         family.rim_km = msgspec.msgpack.encode(rim_km) if rim_km else b""
         return family
 
@@ -208,15 +208,15 @@ class _FamilyUpdate:
         largest = next(self._staying("ORDER BY magnitude DESC, time_us, id"), None)
         return min(self._joined if largest is None else [largest, *self._joined], key=_rank)
 
-    def _recast(self, main: Node) -> None:
-        """Give out the roles. Members whose role may change are made to leave and join again."""
-        recast: list[Node] = []
+    def _assign_roles(self, main: Node) -> None:
+        """Assign the roles. Members whose role may change are made to leave and join again."""
+        reassigned: list[Node] = []
         if main.id != self._old.mainshock_id:
-            recast += self._staying()
+            reassigned += self._staying()
         elif main.time_us != self._old.mainshock_time_us:
             passed_us = sorted([main.time_us, self._old.mainshock_time_us])
-            recast += self._staying("AND time_us BETWEEN ? AND ?", *passed_us)
-        for node in recast:
+            reassigned += self._staying("AND time_us BETWEEN ? AND ?", *passed_us)
+        for node in reassigned:
             self._nodes.touch(node)
             self._left.append(copy(node))
             self._left_ids.add(node.id)
@@ -266,7 +266,7 @@ class _FamilyUpdate:
             if rim_km := rim_km + [km for km in joined_km if km >= floor_km]:
                 return rim_km
 
-        # No index can tell the farthest member from an arbitrary place, so all places are read.
+        # No index can find the farthest member from an arbitrary place, so all places are read.
         rows = self._nodes.db.execute(
             f"SELECT latitude, longitude, {'0.0' if self._metric.great_circle else 'depth'} "
             f"FROM events WHERE cluster_id = ? AND number NOT {AMONG}",
@@ -274,7 +274,7 @@ class _FamilyUpdate:
         )
         columns = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 3).T.copy()
         staying_km = np.sort(self._distances_km(cartesian_km(*columns), places[0]))
-        return [*joined_km, *staying_km[-_RIM:].tolist()]
+        return [*joined_km, *staying_km[-_FARTHEST_KEPT:].tolist()]
 
     def _distances_km(self, places: Floats, centre: Floats) -> Floats:
         centres = centre[None].repeat(len(places), axis=0)

@@ -1,7 +1,7 @@
 """The tagged events that one step reads and changes.
 
 The database holds them all, and stays as it was until the step ends. So memory follows the size of
-a step, and a query during the step tells how things stood before it.
+a step, and a query during the step returns the state before it.
 """
 
 import sqlite3

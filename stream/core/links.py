@@ -1,7 +1,7 @@
 """Keeping every event linked to its nearest earlier neighbour.
 
-A change can move only the parents of later events: the children of an event that went, and those to
-which an event that came is at least as near as their parent. Just these are searched for again.
+A change can move only the parents of later events: the children of a removed event, and those to
+which an added event is at least as near as their parent. Only these are searched for again.
 """
 
 import sqlite3
@@ -19,7 +19,7 @@ from quaketree.schemas.units import DAY_US
 
 from .events import AMONG, Node, Nodes, listed
 
-#: The index may grow by this many events, and by as many as it needs, before it sheds old ones.
+#: The index may grow by this many events, and by as many as it needs, before it drops old ones.
 _SLACK = 20_000
 _STORED = np.dtype(
     [("number", "i8"), ("time_us", "i8")]
@@ -67,23 +67,23 @@ class Linker:
         found = trial.link(entries)
         rescale(found.parent_time_us, found.distance_km, found.distance_km, self._metric)
 
-    def relink(self, nodes: Nodes, went: list[Node], came: list[Node]) -> list[Node]:
-        """Mend the links, and return the events whose link may have changed.
+    def relink(self, nodes: Nodes, removed: list[Node], added: list[Node]) -> list[Node]:
+        """Update the links, and return the events whose link may have changed.
 
         A revised event is in both lists, as it was and as it is.
         """
-        if not went and not came:
+        if not removed and not added:
             return []
-        self._hold_around([node.time_us for node in (*went, *came)])
+        self._hold_around([node.time_us for node in (*removed, *added)])
         affected: list[Node] = []
-        if went:
-            self._index.remove(self._entries(went))
-            affected += nodes.select(f"parent_id {AMONG}", listed(node.id for node in went))
-        newcomers = self._entries(came)
+        if removed:
+            self._index.remove(self._entries(removed))
+            affected += nodes.select(f"parent_id {AMONG}", listed(node.id for node in removed))
+        newcomers = self._entries(added)
         affected += nodes.numbered(self._index.affected_by(newcomers))
         self._index.add(newcomers)
 
-        children = list({node.id: node for node in (*came, *affected)}.values())
+        children = list({node.id: node for node in (*added, *affected)}.values())
         entries = self._entries(children) if affected else newcomers
         self._attach(nodes, children, entries, self._index.link(entries))
         return children
@@ -95,8 +95,8 @@ class Linker:
         delay_us, km = (entries["time_us"] - best.parent_time_us)[rows], best.distance_km[rows]
         magnitude = np.array([parent.magnitude for parent in parents], float)
         log10_t, log10_r, days = rescale(delay_us, km, magnitude, self._metric)
-        figures = np.column_stack([best.log10_eta[rows], log10_t, log10_r, km, days]).tolist()
-        links = dict(zip(rows.tolist(), zip(parents, figures, strict=True), strict=True))
+        values = np.column_stack([best.log10_eta[rows], log10_t, log10_r, km, days]).tolist()
+        links = dict(zip(rows.tolist(), zip(parents, values, strict=True), strict=True))
         for row, child in enumerate(children):
             nodes.touch(child)
             parent, link = links.get(row) or (None, [None] * 5)
@@ -114,15 +114,15 @@ class Linker:
         for node in nodes.present.values():
             if node.time_us in moments:
                 moments[node.time_us].append(node)
-        for time_us, rivals in moments.items():
+        for time_us, candidates in moments.items():
             rows = np.flatnonzero(best.is_tied & (best.parent_time_us == time_us))
-            for rival in sorted(rivals, key=lambda node: node.id):
+            for candidate in sorted(candidates, key=lambda node: node.id):
                 alone = Nearest.none(len(rows))
                 offer_parents(
-                    build_segment(self._entries([rival])), entries[rows], alone, self._metric
+                    build_segment(self._entries([candidate])), entries[rows], alone, self._metric
                 )
                 wins = alone.log10_eta == best.log10_eta[rows]
-                best.parent[rows[wins]] = rival.number
+                best.parent[rows[wins]] = candidate.number
                 best.distance_km[rows[wins]] = alone.distance_km[wins]
                 if not len(rows := rows[~wins]):
                     break

@@ -30,7 +30,7 @@ def stored_h(db: sqlite3.Connection, keys: Iterable[str]) -> dict[str, H]:
 
 
 def roll(db: sqlite3.Connection, sizes: Mapping[str, int], settings: TaggerSettings) -> Iterator[H]:
-    """The news about the feed or clusters whose times have changed, given how large they are."""
+    """New h messages for the feed or clusters whose times have changed, given their sizes."""
     sent = stored_h(db, sizes)
     for key, size in sorted(sizes.items()):
         is_large = size >= (2 * NEIGHBOURS + 1 if key == FEED else settings.h_min_events)

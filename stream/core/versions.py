@@ -1,4 +1,4 @@
-"""Which messages are about one event, and which of them stands.
+"""Resolving versions: which messages are about one event, and which of them is the newest.
 
 Ids linked by aliases are one event. It is filed under a key, the first of its ids to be seen, and
 named by its newest version. Nothing is forgotten, so a stale message can bring nothing back.
@@ -48,13 +48,13 @@ class Version(msgspec.Struct, gc=False):
         return cls(_UNDATED, 0, False, *origin, None, node.id)
 
     def rank(self) -> tuple[Any, ...]:
-        """The greatest stands. Ties are broken as they are between the rows of a file."""
+        """The greatest wins. Ties are broken as they are between the rows of a file."""
         numbers = (-inf if value is None else value for value in astuple(self)[:8])
         return (*numbers, kind_of(self.type), self.id)
 
 
 class Resolution(NamedTuple):
-    """What a step leaves of an event."""
+    """The newest version of an event after a step."""
 
     version: Version
     #: The ids that it went by before the step: several, if events turned out to be one.
@@ -67,25 +67,25 @@ class Versions:
     def __init__(self, nodes: Nodes, settings: TaggerSettings) -> None:
         self._nodes, self._db, self._settings = nodes, nodes.db, settings
         self._filed_under: dict[str, str] = {}
-        self._standing: dict[str, Version] = {}
+        self._newest: dict[str, Version] = {}
         self._former_ids: dict[str, list[str]] = {}
         self._new_aliases: list[str] = []
         self._changed: dict[str, None] = {}
 
     def resolve(self, events: Sequence[EventMessage], arrivals: int) -> list[Resolution]:
-        """Take in messages, after `arrivals` earlier ones, and store what stands."""
+        """Take in messages, after `arrivals` earlier ones, and store the newest versions."""
         self._read({event.id for event in events}.union(*(event.aliases for event in events)))
         for arrival, event in enumerate(events, arrivals + 1):
             self._take(event, arrival)
-        standing = {key: self._standing[key] for key in self._changed if key in self._standing}
-        _judge(list(standing.values()), self._settings)
+        standing = {key: self._newest[key] for key in self._changed if key in self._newest}
+        _set_left_out(list(standing.values()), self._settings)
         self._save(standing)
         return [Resolution(each, self._former_ids.get(key, [])) for key, each in standing.items()]
 
     def standing(self, id: str) -> Version | None:
         """The newest version of the event with an id or alias."""
         self._read({id})
-        return self._standing.get(self._key(id))
+        return self._newest.get(self._key(id))
 
     def tagged(self, id: str) -> Node | None:
         """The event with an id or alias, if it has a tag."""
@@ -99,11 +99,11 @@ class Versions:
         for key, *row in self._db.execute(
             f"SELECT * FROM versions WHERE key {AMONG}", listed(keys)
         ):
-            self._standing[key] = Version(*row)
-        self._nodes.read(keys.union(version.id for version in self._standing.values()))
-        for key in (keys & self._nodes.present.keys()) - self._standing.keys():
-            self._standing[key] = Version.from_history(self._nodes.present[key])
-        self._former_ids = {key: [version.id] for key, version in self._standing.items()}
+            self._newest[key] = Version(*row)
+        self._nodes.read(keys.union(version.id for version in self._newest.values()))
+        for key in (keys & self._nodes.present.keys()) - self._newest.keys():
+            self._newest[key] = Version.from_history(self._nodes.present[key])
+        self._former_ids = {key: [version.id] for key, version in self._newest.items()}
 
     def _key(self, id: str) -> str:
         while id in self._filed_under:
@@ -114,7 +114,7 @@ class Versions:
         key = self._key(event.id)
         for alias in event.aliases:
             key = self._join(key, self._key(alias))
-        rival = self._standing.get(key)
+        previous = self._newest.get(key)
         version = Version(
             _UNDATED if event.updated is None else to_microseconds(event.updated),
             arrival if event.updated is None else 0,
@@ -128,26 +128,26 @@ class Versions:
             event.id,
         )
         if event.updated is None:
-            if event.deleted and (rival is None or rival.updated_us == _FINAL):
+            if event.deleted and (previous is None or previous.updated_us == _FINAL):
                 # It has overtaken its event, so whatever date the event comes with is earlier.
                 version.updated_us = _FINAL
-            elif rival is not None and rival.updated_us != _FINAL:
-                version.updated_us = rival.updated_us
-        elif rival is not None and version.rank() <= rival.rank():
+            elif previous is not None and previous.updated_us != _FINAL:
+                version.updated_us = previous.updated_us
+        elif previous is not None and version.rank() <= previous.rank():
             return
-        self._standing[key], self._changed[key] = version, None
+        self._newest[key], self._changed[key] = version, None
 
     def _join(self, key: str, other: str) -> str:
         """Make one event of two, and return its key."""
         if other == key:
             return key
-        if key not in self._standing and other in self._standing:
+        if key not in self._newest and other in self._newest:
             key, other = other, key
         self._filed_under[other] = key
         self._new_aliases.append(other)
-        if other in self._standing:
-            rivals = (self._standing[key], self._standing.pop(other))
-            self._standing[key], self._changed[key] = max(rivals, key=Version.rank), None
+        if other in self._newest:
+            candidates = (self._newest[key], self._newest.pop(other))
+            self._newest[key], self._changed[key] = max(candidates, key=Version.rank), None
             self._former_ids.setdefault(key, []).extend(self._former_ids.pop(other, []))
         return key
 
@@ -162,8 +162,8 @@ class Versions:
         )
 
 
-def _judge(versions: list[Version], settings: TaggerSettings) -> None:
-    """Say of each version why it is left out, if it is, as `catalog.resolve` would."""
+def _set_left_out(versions: list[Version], settings: TaggerSettings) -> None:
+    """Set why each version is left out, if it is, as `select_events` would."""
     selection = settings.selection
     needs_depth = settings.parameters.distance == "hypocentral" or selection.max_depth is not None
     for version, is_outside in zip(versions, _outside(versions, selection), strict=True):

@@ -16,7 +16,7 @@ from .sinks import KeyedMessage, Sink
 
 
 class Relay:
-    """Messages are noted only after they are delivered, so a crash can repeat but not lose them.
+    """Messages are checkpointed only after delivery, so a crash can repeat but not lose them.
 
     Nothing is left out for its size, place or type. That is for the tagger, which has to hear of
     the revision that takes an event out of its selection.
@@ -66,7 +66,7 @@ class Relay:
         self._checkpoint.note_sent(versions)
 
     def _version(self, message: bytes) -> tuple[bytes, KeyedMessage] | None:
-        """The message with a digest of what it tells the tagger, unless it is not for sending."""
+        """The message with a hash of what it means to the tagger, unless it is not for sending."""
         line = msgspec.json.format(message, indent=-1)
         if len(line) > MESSAGE_BYTES:
             self._monitor.warn(f"Skipped a message of {len(line):,} bytes: {line[:80]!r}")

@@ -1,4 +1,4 @@
-"""A catalog as the tagger's input, at a chosen pace."""
+"""Replaying a catalog as the tagger's input, at a chosen pace."""
 
 import time
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _LONGEST_SLEEP_S = 3600
 
 @dataclass(frozen=True)
 class Pace:
-    """How fast a replay goes. With neither limit, as fast as the outlet takes it."""
+    """How fast a replay goes. With neither limit, as fast as the sink takes it."""
 
     #: Seconds of the catalog in each second.
     speed: float | None = None

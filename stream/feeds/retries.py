@@ -1,4 +1,4 @@
-"""Which failures a feed outlasts."""
+"""The retry policy of a feed: which failures it retries, and which stop it."""
 
 import contextlib
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from quaketree.schemas.monitor import Monitor
 
 
 class RetryPolicy:
-    """Outlasts one service's failures, except a refusal before it has ever worked.
+    """Retries after one service's failures, except a refusal before it has ever worked.
 
     That is most likely a wrong URL, which should stop the feed while somebody is watching.
     """

@@ -88,7 +88,7 @@ class TopicSink:
             )
         with self._broker.explained():
             self._producer.partitions_for(self.name)  # the one wait that `send` could have
-            # An interrupt among the locks that kafka-python's threads share would leave them awry.
+            # An interrupt among the locks that kafka-python's threads share would corrupt them.
             with uninterrupted():
                 receipts = [
                     self._producer.send(self.name, message, key=id.encode() if id else None)

@@ -13,7 +13,7 @@ RESET = "--reset-offsets reads the topic from its start, on top of the state"
 @dataclass
 class Offsets:
     topic: str
-    #: Kafka's id of the topic, which tells it from an earlier one of the same name.
+    #: Kafka's id of the topic, which distinguishes it from an earlier one of the same name.
     topic_id: str | None
     #: The next offset to read, by partition.
     positions: dict[int, int] = field(default_factory=dict)

@@ -29,7 +29,7 @@ from .offsets import RESET, Offsets
 _TIMEOUT_MS = 5000
 _DELIVERY_MS = 60_000
 _POLL_MS = 100
-_CHORES_S = 0.5
+_HOUSEKEEPING_S = 0.5
 #: In a burst, h is sent this often: it would be half the work, and hold up the tags.
 _H_S = 0.25
 _FIXED_BY_NEW_CLIENTS = (
@@ -65,13 +65,13 @@ class KafkaService:
         while not self.stop.is_set():
             try:
                 with contextlib.ExitStack() as clients:
-                    _Connection(self, outbox, clients).pump()
+                    _Connection(self, outbox, clients).run()
             except (errors.KafkaError, BrokerUnreachableError) as error:
-                self._outlast(error)
+                self._handle_failure(error)
         outbox.tidy()
 
-    def _outlast(self, error: Exception) -> None:
-        """Raise what connecting again cannot mend. Of the rest, warn once."""
+    def _handle_failure(self, error: Exception) -> None:
+        """Raise what connecting again cannot fix. Of the rest, warn once."""
         address, state = self.broker.bootstrap, self.processor.state
         if isinstance(error, errors.LogTruncationError):
             raise StateError(f"Kafka has lost messages that {state.name} had read. {RESET}")
@@ -87,17 +87,17 @@ class KafkaService:
             raise BrokerError(f"Kafka at {address} refused: {error}")
 
         problem = f"cannot reach Kafka at {address}"
-        is_news = self.counters.problem != problem and not self.stop.is_set()
+        is_new = self.counters.problem != problem and not self.stop.is_set()
         # Offsets out of range are no outage. Connecting again finds out why, and says so.
-        if is_news and not isinstance(error, errors.OffsetOutOfRangeError):
-            told = error if isinstance(error, BrokerUnreachableError) else problem
-            self.monitor.warn(f"{told}. Nothing is lost; trying again until it answers.")
+        if is_new and not isinstance(error, errors.OffsetOutOfRangeError):
+            cause = error if isinstance(error, BrokerUnreachableError) else problem
+            self.monitor.warn(f"{cause}. Nothing is lost; trying again until it answers.")
         self.counters.problem, self.counters.lag = problem, None
         self.stop.wait(0.5)
 
 
 class _Connection:
-    """The service from one connecting to Kafka until it is lost."""
+    """One connection of the service to Kafka, until it is lost."""
 
     def __init__(
         self, service: KafkaService, outbox: Outbox, clients: contextlib.ExitStack
@@ -126,7 +126,7 @@ class _Connection:
         )
         clients.callback(self._consumer.close, autocommit=False, timeout_ms=500)
         self._producer = broker.producer(
-            linger_ms=20,  # Each post is flushed, so this only lets batches fill.
+            linger_ms=20,  # Each step is flushed, so this only lets batches fill.
             batch_size=1 << 18,
             max_block_ms=_TIMEOUT_MS,
             delivery_timeout_ms=_DELIVERY_MS,
@@ -139,7 +139,7 @@ class _Connection:
         self._h_at = 0.0
         self._assign(sorted(part["partition_index"] for part in described["partitions"]))
 
-    def pump(self) -> None:
+    def run(self) -> None:
         service = self._service
         self._send(self._outbox.unsent(), [])
         service.counters.problem = None
@@ -147,7 +147,7 @@ class _Connection:
             f"Tagging {service.topics.events} at {service.broker.bootstrap}, "
             f"on top of {service.processor.counts['events']:,} events"
         )
-        chores_at, is_idle = 0.0, True
+        housekeeping_at, is_idle = 0.0, True
         while not service.stop.is_set():
             polled = self._consumer.poll(_POLL_MS, max_records=service.batch_size)
             if records := [record for some in polled.values() for record in some]:
@@ -155,9 +155,9 @@ class _Connection:
                 is_idle = False
             else:
                 self._send_owed_h()
-            if time.monotonic() >= chores_at:
-                self._do_chores(is_idle)
-                chores_at, is_idle = time.monotonic() + _CHORES_S, True
+            if time.monotonic() >= housekeeping_at:
+                self._do_housekeeping(is_idle)
+                housekeeping_at, is_idle = time.monotonic() + _HOUSEKEEPING_S, True
         self._send_owed_h()
         self._consumer.commit(self._group_offsets(), timeout_ms=_TIMEOUT_MS)
 
@@ -183,22 +183,22 @@ class _Connection:
         inputs = [Input(r.value or b"", r.offset, r.partition, r.topic) for r in records]
         self._offsets.positions |= {record.partition: record.offset + 1 for record in records}
         with processor.transaction():
-            post = self._outbox.put(processor.take(inputs, with_h=with_h))
+            outgoing = self._outbox.put(processor.take(inputs, with_h=with_h))
             self._offsets.store(self._state)
         if with_h:
             self._h_at = time.monotonic() + _H_S
         if records:
             self._service.counters.count_received(len(records))
-        self._send(post, [record.timestamp / 1000 for record in records])
+        self._send(outgoing, [record.timestamp / 1000 for record in records])
 
     def _send_owed_h(self) -> None:
         if self._service.processor.owed_h:
             self._tag([], with_h=True)
 
-    def _send(self, post: MessageBatch, arrivals_s: list[float]) -> None:
+    def _send(self, outgoing: MessageBatch, arrivals_s: list[float]) -> None:
         send, routes = self._producer.send, functools.cache(self._route)
         receipts = []
-        for message, line in zip(post.messages, post.lines, strict=True):
+        for message, line in zip(outgoing.messages, outgoing.lines, strict=True):
             (topic, partition), key = routes(message.kind), message.key
             receipts.append(
                 send(topic, line, None if key is None else key.encode(), partition=partition)
@@ -207,11 +207,11 @@ class _Connection:
         for receipt in receipts:
             if not receipt.succeeded():
                 raise receipt.exception or errors.KafkaTimeoutError("a message was not confirmed")
-        self._outbox.mark_sent(post)
-        self._service.counters.count_sent(post.messages, arrivals_s)
+        self._outbox.mark_sent(outgoing)
+        self._service.counters.count_sent(outgoing.messages, arrivals_s)
 
     def _route(self, kind: str) -> tuple[str, int | None]:
-        """The topic, and its partition if it has but one: kafka-python is slow to hash a key."""
+        """The topic, and its partition if it has only one: kafka-python is slow to hash a key."""
         topic = self._topic_of[kind]
         return topic, 0 if len(self._producer.partitions_for(topic)) == 1 else None
 
@@ -226,7 +226,7 @@ class _Connection:
             else:
                 return
 
-    def _do_chores(self, is_idle: bool) -> None:
+    def _do_housekeeping(self, is_idle: bool) -> None:
         consumer, positions = self._consumer, self._offsets.positions
         self._send_owed_h()  # No lag should mean that there is nothing more to come.
         if is_idle:

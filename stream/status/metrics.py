@@ -1,4 +1,4 @@
-"""A tagger's vital signs as Prometheus metrics."""
+"""A tagger's health and counters as Prometheus metrics."""
 
 from collections.abc import Iterator
 

@@ -54,7 +54,7 @@ def application(view: StatusView, address: str) -> Application:
 
 
 class _RefusalError(HTTPError):
-    """A client's mistake, which is told to the client and not to the tagger's log."""
+    """A client's mistake, which is reported to the client and not in the tagger's log."""
 
     def __init__(self, status: int, why: str) -> None:
         super().__init__(status)

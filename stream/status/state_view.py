@@ -1,4 +1,4 @@
-"""What the status server is shown. It reads the state by itself, and never holds up the tagger."""
+"""The status server's view of the state. It has its own reader, and never blocks the tagger."""
 
 import contextlib
 import threading
@@ -33,25 +33,25 @@ class StateView:
         self._lock = threading.Lock()
 
     def health(self) -> "Health":
-        with self._moment():
+        with self._read_transaction():
             return self._counters.health(self._state.fact("counts", {}).get("events", 0))
 
     def recent_tags(self, limit: int) -> list[Tag]:
-        with self._moment() as seq:
+        with self._read_transaction() as seq:
             latest = Nodes(self._db).select("1 ORDER BY time_us DESC, id DESC LIMIT ?", (limit,))
             return [node.tag(seq) for node in latest]
 
     def tag(self, id: str) -> Tag | None:
-        with self._moment() as seq:
+        with self._read_transaction() as seq:
             node = Versions(Nodes(self._db), self._settings).tagged(id)
             return node.tag(seq) if node else None
 
     def active_clusters(self, limit: int) -> list[Cluster]:
-        with self._moment() as seq:
+        with self._read_transaction() as seq:
             return _numbered(cluster_messages(self._active(2, limit)), seq)
 
     def rolling_h(self) -> list[H]:
-        with self._moment() as seq:
+        with self._read_transaction() as seq:
             keys = [FEED, *(each.cluster_id for each in self._active(self._settings.h_min_events))]
             stored = stored_h(self._db, keys)
             return _numbered([stored[key] for key in keys if key in stored], seq)
@@ -65,7 +65,7 @@ class StateView:
         return [Family(*row) for row in rows]
 
     @contextlib.contextmanager
-    def _moment(self) -> Iterator[int]:
+    def _read_transaction(self) -> Iterator[int]:
         with self._lock, self._state.transaction():
             yield max(1, self._state.fact("counts", {}).get("seq", 0))
 

@@ -1,4 +1,4 @@
-"""Finding out whether a service that is known only by its URL can tell what has changed."""
+"""Probing whether a service that is known only by its URL can report what has changed."""
 
 from dataclasses import replace
 
@@ -16,35 +16,35 @@ from .replies import read_reply
 from .services import FORMATS_WITH_DELETIONS, FdsnService
 from .spans import is_refusal_of_parameters, is_refusal_of_size, whole_seconds
 
-#: Nothing has changed since then, so a service that sends events has ignored the question.
+#: Nothing has changed since then, so a service that sends events has ignored the parameter.
 _FUTURE = "2100-01-01T00:00:00"
 _MOST_BYTES = 100_000
 
 
 def probe_capabilities(web: WebClient, service: FdsnService, monitor: Monitor) -> FdsnService:
-    """The service with the habits that it shows in up to three small requests."""
+    """The service with the capabilities that it shows in up to three small requests."""
     if service.is_known:
         return service
-    question = {"starttime": whole_seconds(service.earliest_us), "updatedafter": _FUTURE}
+    query = {"starttime": whole_seconds(service.earliest_us), "updatedafter": _FUTURE}
     for format in (*FORMATS_WITH_DELETIONS, None):
         extras = {"format": format, "includedeleted": "true"} if format else {}
         try:
-            is_heeded = web.get(service.url, _is_empty, question | extras, most_bytes=_MOST_BYTES)
+            is_supported = web.get(service.url, _is_empty, query | extras, most_bytes=_MOST_BYTES)
         except ServiceError as error:
             if is_refusal_of_parameters(error):
                 continue
             if isinstance(error, ServiceUnavailableError):
                 if error.status is None and not isinstance(error, ServiceTimeoutError):
-                    raise  # Nobody is there.
+                    raise  # The host cannot be reached.
                 monitor.warn(f"{error}. Going on as if it could not tell what has changed")
             if not is_refusal_of_size(error):
-                break  # If anything is wrong, the first real request will tell.
-            is_heeded = False
+                break  # If anything is wrong, the first real request will show it.
+            is_supported = False
         return replace(
             service,
             formats=service.formats if format is None else (format,),
-            has_updated_after=is_heeded,
-            tells_deletions=is_heeded and format is not None,
+            has_updated_after=is_supported,
+            tells_deletions=is_supported and format is not None,
         )
     return service
 
@@ -56,13 +56,13 @@ def reports_every_deletion(web: WebClient, service: FdsnService) -> bool:
     if service.is_known:
         return True
     # Some services take any parameter, and ignore those that they do not know.
-    question = {
+    query = {
         "starttime": whole_seconds(service.earliest_us),
         "format": "geojson",
         "includedeleted": "only",
     }
     try:
-        return web.get(service.url, _is_all_deleted, question, most_bytes=_MOST_BYTES)
+        return web.get(service.url, _is_all_deleted, query, most_bytes=_MOST_BYTES)
     except ServiceError as error:
         return error.status == httpx.codes.BAD_REQUEST and not is_refusal_of_size(error)
 

@@ -1,4 +1,4 @@
-"""A GeoJSON reply, checked to be whole."""
+"""Reading a GeoJSON reply, with a check that it is complete."""
 
 import re
 from typing import NamedTuple

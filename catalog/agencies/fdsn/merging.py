@@ -1,4 +1,4 @@
-"""The parts of a fetch as one catalog: the newest version of each event, in order of time."""
+"""Merging the parts of a fetch into one catalog: each event's newest version, in time order."""
 
 from collections.abc import Iterator
 
@@ -27,13 +27,13 @@ class Merger:
         keys.sort()
         repeated: Ints = keys[1:][keys[1:] == keys[:-1]]
         del keys
-        claims = []
+        occurrences = []
         for number in numbers:
             names = self._names(number)
             names = names.filter(np.isin(id_keys(names), repeated))
-            claims.append(pa.table({"name": names, "part": np.full(len(names), number)}))
-        last = pa.concat_tables(claims).group_by("name").aggregate([("part", "max")])
-        self._contested, self._last_parts = whole(last["name"]), whole(last["part_max"])
+            occurrences.append(pa.table({"name": names, "part": np.full(len(names), number)}))
+        last = pa.concat_tables(occurrences).group_by("name").aggregate([("part", "max")])
+        self._repeated_ids, self._last_parts = whole(last["name"]), whole(last["part_max"])
 
     def events(self) -> Iterator[pa.Table]:
         """One or more `FETCHED` tables, without deletions that have no time."""
@@ -63,6 +63,6 @@ class Merger:
         return pa.concat_arrays([names, whole(part.rejected["id"].drop_null())])
 
     def _current(self, rows: pa.Table, number: int) -> pa.Table:
-        """The rows of a part about which no later part has anything to say."""
-        last_parts = self._last_parts.take(pc.index_in(rows["id"], self._contested))
+        """The rows of a part whose ids occur in no later part."""
+        last_parts = self._last_parts.take(pc.index_in(rows["id"], self._repeated_ids))
         return rows.filter(~flags(pc.greater(last_parts, number)))

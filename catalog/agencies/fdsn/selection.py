@@ -1,4 +1,4 @@
-"""A selection, loosely for the service and then exactly for what it sent."""
+"""Applying a selection: with a margin in the request, and then exactly to the reply."""
 
 import pyarrow as pa
 
@@ -30,7 +30,7 @@ def loose_parameters(service: FdsnService, selection: Selection) -> dict[str, st
 
 
 def _longitudes(service: FdsnService, west: float, east: float) -> tuple[float, float] | None:
-    """None where the service cannot be told, so that the whole band of latitudes is fetched."""
+    """None if the service cannot take this range, so that all longitudes are fetched."""
     east += (360 if west > east else 0) + _POSITION_SLACK_DEGREES
     west -= _POSITION_SLACK_DEGREES
     if east - west >= 360:

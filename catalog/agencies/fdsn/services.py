@@ -10,7 +10,7 @@ from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.units import YEAR_US, parse_time
 
 _PATH = ("fdsnws", "event", "1", "query")
-#: Parameters that would fight with the splitting by time.
+#: Parameters that would conflict with the splitting by time.
 _PAGING = ("starttime", "start", "endtime", "end", "limit", "offset", "orderby", "updatedafter")
 #: Parameters that only choose the form of a reply.
 _FORM = ("format", "nodata", "jsonerror")
@@ -31,7 +31,7 @@ class FdsnService:
     name: str
     #: Of the `query` method. It may hold a password or a key, so show it only through `shown`.
     url: str = field(repr=False)
-    #: False where the habits below are only assumed, so that `sounded` should ask.
+    #: False where the capabilities below are only assumed, until `probe_capabilities` asks.
     is_known: bool = True
     #: The values of `format` to try, in turn.
     formats: tuple[str, ...] = _FORMATS
@@ -39,7 +39,7 @@ class FdsnService:
     limit: int = 10_000
     #: Whether `limit` is sent, so that too large a request gets a full page and not a refusal.
     takes_limit: bool = False
-    #: False where the service is known to have no lower limit at which it stops in silence.
+    #: False where the service is known to have no lower limit at which it silently truncates.
     may_truncate: bool = True
     has_count: bool = False
     has_updated_after: bool = False

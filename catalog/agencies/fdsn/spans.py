@@ -27,10 +27,10 @@ PUBLICATION_LAG_US = 10 * MINUTE_US
 
 _Content = TypeVar("_Content")
 #: The share of the limit to aim at, which leaves room for the rate of events to rise.
-_AIM = 0.75
+_TARGET_SHARE = 0.75
 #: How much longer than the last a span may be, and how much shorter it is after a refusal.
 _GROWTH, _SHRINKAGE = 8, 3
-#: A failing service may be choking on the size of its answer, but not below this span, and not
+#: A failing service may be overloaded by the size of its reply, but not below this span, and not
 #: if this many shorter spans in a row have failed too.
 _HEAVY_SPAN_US, _HEAVY_FAILURES = DAY_US, 3
 _TOO_MANY = re.compile(
@@ -40,7 +40,7 @@ _STATED_EXCESS = re.compile(r"(\d{1,12}) matching events exceeds search limit of
 
 
 class Page(NamedTuple, Generic[_Content]):
-    """A reply, with what it takes to judge whether it is all that there is."""
+    """A reply, with what is needed to judge whether it is complete."""
 
     content: _Content
     rows: int
@@ -64,13 +64,13 @@ def spans(
     """
     start_us = _floor(start_us)
     end_us = None if end_us is None else -_floor(-end_us)
-    stride, doubt = _SpanLength(service), _TruncationCheck(service)
+    span_length, truncation = _SpanLength(service), _TruncationCheck(service)
     if expected_rows is not None and expected_rows > service.limit:
-        stride.refused(start_us, _horizon_us(start_us, end_us), expected_rows)
+        span_length.refused(start_us, _horizon_us(start_us, end_us), expected_rows)
     failures = 0
     while True:
         horizon_us = _horizon_us(start_us, end_us)
-        stop_us = stride.stop_us(start_us, horizon_us)
+        stop_us = span_length.stop_us(start_us, horizon_us)
         is_final = stop_us >= horizon_us
         parameters = _parameters(service, start_us, end_us if is_final else stop_us)
         try:
@@ -79,12 +79,12 @@ def spans(
                 # With no last event to go on from, only a second reply can expose a cut.
                 page = max(page, ask(parameters), key=lambda each: each.rows)
             is_all = is_final and page.rows == expected_rows and not page.is_open_ended
-            resume_us = None if is_all else doubt.resume_us(page, start_us, stop_us)
+            resume_us = None if is_all else truncation.resume_us(page, start_us, stop_us)
         except ServiceError as error:
             if not is_refusal_of_size(error):
                 failures += 1
                 is_long = stop_us - start_us > _HEAVY_SPAN_US
-                if not (_may_be_choking(error) and is_long and failures <= _HEAVY_FAILURES):
+                if not (_may_be_overloaded(error) and is_long and failures <= _HEAVY_FAILURES):
                     raise
             elif stop_us - start_us <= SECOND_US:
                 raise CrowdedSecondError(
@@ -92,13 +92,13 @@ def spans(
                     "too much to answer"
                 ) from None
             stated = _STATED_EXCESS.search(error.body)
-            stride.refused(start_us, stop_us, *map(int, stated.groups() if stated else ()))
+            span_length.refused(start_us, stop_us, *map(int, stated.groups() if stated else ()))
             continue
         failures, expected_rows = 0, None
         if resume_us is None and is_final:
             yield page.content, None
             return
-        stride.answered(start_us, stop_us, page.rows, is_whole=resume_us is None)
+        span_length.answered(start_us, stop_us, page.rows, is_whole=resume_us is None)
         start_us = _before_edge(start_us, stop_us) if resume_us is None else resume_us
         yield page.content, start_us
 
@@ -116,7 +116,7 @@ class _FullPageError(ServiceError):
 
 
 class _TruncationCheck:
-    """Finds replies that may have been truncated in silence, by a limit or by a cut.
+    """Finds replies that may have been silently truncated, by a limit or in transfer.
 
     Such a reply is good up to its last event, so the next request starts there. That costs no
     request but one at the very end, and needs no knowledge of the service's limit.
@@ -137,14 +137,14 @@ class _TruncationCheck:
                 raise _FullPageError("a full page")
             self._most_rows = max(self._most_rows, page.rows)
             return None
-        last_us, is_news = min(_floor(page.last_us), stop_us), page.last_us != self._last_us
+        last_us, is_new = min(_floor(page.last_us), stop_us), page.last_us != self._last_us
         if is_full and last_us <= start_us:
             raise _FullPageError("a full page")
         self._most_rows, self._last_us = max(self._most_rows, page.rows), page.last_us
-        if not (is_full or may_be_capped or (page.is_open_ended and is_news)):
+        if not (is_full or may_be_capped or (page.is_open_ended and is_new)):
             return None
         if last_us > start_us:
-            return _before_edge(start_us, last_us) if is_news else last_us
+            return _before_edge(start_us, last_us) if is_new else last_us
         return start_us + SECOND_US if last_us == start_us < stop_us - SECOND_US else None
 
 
@@ -154,19 +154,19 @@ class _SpanLength:
     def __init__(self, service: FdsnService) -> None:
         self._limit, self._longest_us = service.limit, service.longest_span_us
         self._is_limit_stated = False
-        #: None is as long as may be.
+        #: None means as long as possible.
         self._span_us: float | None = None
         #: An end that the service has shown it will answer for.
         self._granted_us: int | None = None
         #: The ends of refused spans, the nearest last, each with the rows thought to be before it.
-        self._crowds: list[tuple[int, float]] = []
+        self._refused_spans: list[tuple[int, float]] = []
         self._most_rows = 0
         self._answers_since_refusal: int | None = None
 
     def stop_us(self, start_us: int, horizon_us: int) -> int:
         lengths_us = [horizon_us - start_us, self._span_us, self._longest_us]
-        if self._crowds:
-            lengths_us.append((self._crowds[-1][0] - start_us) / 2)
+        if self._refused_spans:
+            lengths_us.append((self._refused_spans[-1][0] - start_us) / 2)
         length_us = min(length for length in lengths_us if length is not None)
         stop_us = start_us + max(_floor(round(length_us)), SECOND_US)
         return stop_us if self._granted_us is None else max(stop_us, self._granted_us)
@@ -176,33 +176,35 @@ class _SpanLength:
     ) -> None:
         if limit:
             self._limit, self._is_limit_stated = limit, True
-        share = min(_AIM * self._limit / rows, 1 / 2) if rows else 1 / _SHRINKAGE
+        share = min(_TARGET_SHARE * self._limit / rows, 1 / 2) if rows else 1 / _SHRINKAGE
         self._span_us, self._granted_us = share * (stop_us - start_us), None
         self._answers_since_refusal = 0
-        self._crowds.append((stop_us, rows or 0))
+        self._refused_spans.append((stop_us, rows or 0))
 
     def answered(self, start_us: int, stop_us: int, rows: int, is_whole: bool) -> None:
         self._most_rows = max(self._most_rows, rows)
         self._granted_us = None if is_whole else stop_us
-        self._span_us = (stop_us - start_us) * min(self._aim() / rows, _GROWTH) if rows else None
+        self._span_us = (
+            (stop_us - start_us) * min(self._target_rows() / rows, _GROWTH) if rows else None
+        )
         if self._answers_since_refusal is not None and rows:
             self._answers_since_refusal += 1
-        # A crowd of unknown size is approached by halves only until the rate of events is known.
-        is_sparse = _GROWTH * rows < self._aim() or not rows
-        self._crowds = [
+        # A refused span of unknown size is bisected only until the rate of events is known.
+        is_sparse = _GROWTH * rows < self._target_rows() or not rows
+        self._refused_spans = [
             (end_us, max(count - rows, 0))
-            for end_us, count in self._crowds
+            for end_us, count in self._refused_spans
             if end_us > stop_us + SECOND_US
             and (count - rows > self._limit or (is_sparse and not count))
         ]
 
-    def _aim(self) -> float:
+    def _target_rows(self) -> float:
         if self._is_limit_stated or self._answers_since_refusal is None:
-            return _AIM * self._limit
+            return _TARGET_SHARE * self._limit
         # The limit may be lower than is thought. Stay for a while under the largest reply so far,
         # then pass it ever faster.
-        boldness = 2 ** min(self._answers_since_refusal / 4, 3) ** 3
-        return min(_AIM * self._limit, 0.8 * boldness * self._most_rows)
+        growth = 2 ** min(self._answers_since_refusal / 4, 3) ** 3
+        return min(_TARGET_SHARE * self._limit, 0.8 * growth * self._most_rows)
 
 
 def _parameters(service: FdsnService, start_us: int, end_us: int | None) -> dict[str, str]:
@@ -225,7 +227,7 @@ def is_refusal_of_parameters(error: ServiceError) -> bool:
     return error.status in (200, 400, 406, 415, 422, 501) and not is_refusal_of_size(error)
 
 
-def _may_be_choking(error: ServiceError) -> bool:
+def _may_be_overloaded(error: ServiceError) -> bool:
     # A failure with the status 200 is a reply that was cut short every time.
     return error.status in (200, 503, 504) or isinstance(error, ServiceTimeoutError)
 

@@ -1,4 +1,4 @@
-"""A service's events, a stretch of origin time at a time."""
+"""Fetching a service's events in consecutive windows of origin time."""
 
 import re
 from collections.abc import Iterator
@@ -65,7 +65,7 @@ def windows(
     if updated_after_us is not None and not service.has_updated_after:
         raise ParameterError(f"{service.name} cannot be asked for only the events that changed")
     start_us, end_us = selection.start_us, selection.end_us
-    # A second more at each end, lest a service's bounds be strict or its times rounded.
+    # A second more at each end, in case a service's bounds are strict or its times rounded.
     first_us = service.earliest_us if start_us is None else max(start_us - SECOND_US, OPEN_START_US)
     last_us = None if end_us is None else min(end_us, OPEN_END_US) + SECOND_US
     if last_us is not None:
@@ -76,16 +76,16 @@ def windows(
         monitor, total, last_us, "events" if updated_after_us is None else "changes"
     )
 
-    seam = _OverlapMerger(OPEN_START_US if start_us is None else start_us, monitor)
+    merger = _OverlapMerger(OPEN_START_US if start_us is None else start_us, monitor)
     end_us = OPEN_END_US if end_us is None else end_us
     for reply, next_us in spans(query.ask, service, first_us, last_us, total):
-        seam.add(reply)
+        merger.add(reply)
         progress.advance(reply, next_us)
         if next_us is None:
-            yield seam.cut(end_us, is_last=True)
+            yield merger.cut(end_us, is_last=True)
         # The events just before the next request wait, as they may yet move into its span.
-        elif seam.start_us < next_us - EDGE_US < end_us:
-            yield seam.cut(next_us - EDGE_US, is_last=False)
+        elif merger.start_us < next_us - EDGE_US < end_us:
+            yield merger.cut(next_us - EDGE_US, is_last=False)
 
 
 def superseded(older: pa.Table, newer: pa.Table) -> pa.ChunkedArray:
@@ -159,14 +159,14 @@ class _Query:
     def _read(self, response: httpx.Response) -> Page[Reply]:
         page = read_reply(response)
         if page.is_open_ended and page.rows:
-            # Some services never end their last line, so only a change of habit is doubted.
+            # Some services never end their last line, so only a change in that is suspect.
             did_end, self._ended_its_line = self._ended_its_line, response.content.endswith(b"\n")
             if did_end and not self._ended_its_line:
                 raise BadReplyError("text that is cut short in its last field")
         return page
 
     def count(self, start_us: int, end_us: int | None) -> int | None:
-        """How many events there are, if the service will say. One can do without."""
+        """How many events there are, if the service will say. The count is optional."""
         if not self._service.has_count:
             return None
         parameters = {**self._parameters, "starttime": whole_seconds(start_us)}
@@ -241,7 +241,7 @@ class _OverlapMerger:
 
 
 class _Progress:
-    """Tells the share of the events, or where their number is unknown, of the time."""
+    """Reports the share of the events, or where their number is unknown, of the time."""
 
     _WHOLE = 1000
 

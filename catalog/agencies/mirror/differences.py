@@ -59,9 +59,9 @@ def differences(old: Snapshot | None, new: Snapshot) -> Differences:
 
     is_renamed = pc.is_in(gone["id"], pa.array(list(successors), pa.string()))
     renamed = gone["id"].filter(is_renamed).to_pylist()
-    heirs = {successors[former] for former in renamed}
+    successor_ids = {successors[former] for former in renamed}
     return Differences(
-        added=new.events - old.events + len(gone) - len(heirs - old.holds(heirs)),
+        added=new.events - old.events + len(gone) - len(successor_ids - old.holds(successor_ids)),
         revised=revised + int(np.count_nonzero(has_moved)),
         renamed=len(renamed),
         removed=len(gone) - len(renamed),

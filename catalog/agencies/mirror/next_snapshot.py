@@ -1,7 +1,7 @@
 """The next snapshot, while it is being made.
 
 It starts as hard links to the current snapshot's files. A part that changes is written under a
-new name, and the old one stays until the manifest is saved: a saved draft is always whole.
+new name, and the old one stays until the manifest is saved: a saved snapshot is always whole.
 """
 
 import contextlib
@@ -43,7 +43,7 @@ from .spans import Span
 #: A part is cut into pieces of about this many events when it has twice as many.
 PART_EVENTS = 20_000
 
-_NO_MARKS = str.maketrans("", "", "-:.")
+_NO_PUNCTUATION = str.maketrans("", "", "-:.")
 
 
 class NextSnapshot(Snapshot):
@@ -52,11 +52,11 @@ class NextSnapshot(Snapshot):
         self._rejected = rejected
 
     @classmethod
-    def after(cls, copy: Path, current: Snapshot | None, source: MirroredQuery) -> "NextSnapshot":
-        """The draft that an earlier run saved, or else a new one. Other leftovers are removed."""
-        folder = next_folder(copy, current)
-        copy.mkdir(parents=True, exist_ok=True)
-        _remove_snapshots(copy, but={folder, current.folder} if current else {folder})
+    def after(cls, mirror: Path, current: Snapshot | None, source: MirroredQuery) -> "NextSnapshot":
+        """The one that an earlier run saved, or else a new one. Other leftovers are removed."""
+        folder = next_folder(mirror, current)
+        mirror.mkdir(parents=True, exist_ok=True)
+        _remove_snapshots(mirror, but={folder, current.folder} if current else {folder})
         with contextlib.suppress(DamagedMirrorError):
             if (saved := Snapshot.opened(folder)).manifest.source == source:
                 return cls(folder, saved.manifest, saved.rejected())
@@ -149,8 +149,8 @@ class NextSnapshot(Snapshot):
             self.note(parts=tuple(self._written(in_order(arriving))))
             return
         edges_us = [part.first_us for part in self.parts[1:]]
-        homes = np.searchsorted(edges_us, integers(arriving["time"]), side="right")
-        receiving = set(np.unique(homes).tolist())
+        target_parts = np.searchsorted(edges_us, integers(arriving["time"]), side="right")
+        receiving = set(np.unique(target_parts).tolist())
         parts = []
         for number, part in enumerate(self.parts):
             if part not in leaving and number not in receiving:
@@ -158,7 +158,7 @@ class NextSnapshot(Snapshot):
                 continue
             before = self.read(part)
             staying = before.filter(~leaving[part]) if part in leaving else before
-            after = in_order(pa.concat_tables([staying, arriving.filter(homes == number)]))
+            after = in_order(pa.concat_tables([staying, arriving.filter(target_parts == number)]))
             parts += [part] if after.equals(before) else self._written(after)
         self.note(parts=tuple(parts))
 
@@ -180,18 +180,18 @@ class NextSnapshot(Snapshot):
 
 def _name(first_us: int, content: bytes) -> str:
     """Names sort in order of time, and one name never stands for two contents."""
-    moment = np.datetime_as_string(np.datetime64(first_us, "us")).translate(_NO_MARKS)
+    moment = np.datetime_as_string(np.datetime64(first_us, "us")).translate(_NO_PUNCTUATION)
     return f"{moment}-{hashlib.sha256(content).hexdigest()[:16]}.parquet"
 
 
 def _discard(folder: Path) -> None:
-    # Without its manifest, a half-removed draft cannot be taken for a saved one.
+    # Without its manifest, a half-removed snapshot cannot be taken for a saved one.
     disk.remove(folder / MANIFEST)
     disk.remove(folder)
 
 
-def _remove_snapshots(copy: Path, but: set[Path]) -> None:
-    for path in sorted(copy.iterdir()):
+def _remove_snapshots(mirror: Path, but: set[Path]) -> None:
+    for path in sorted(mirror.iterdir()):
         if is_snapshot(path) and path not in but:
             # On NFS, a file that someone is reading cannot go until a later run.
             with contextlib.suppress(OSError):

@@ -1,4 +1,4 @@
-"""The folder of a copy: numbered snapshots, and the link `current` to the one that is in force."""
+"""The folder of a mirror: numbered snapshots, and the link `current` to the one in use."""
 
 import os
 import re
@@ -19,7 +19,7 @@ from .spans import Span
 CURRENT = "current"
 MANIFEST = "copy.json"
 PARTS = "events"
-#: Stands in for the parts of a copy without events, so that it can still be read.
+#: Stands in for the parts of a mirror without events, so that it can still be read.
 NO_EVENTS = "none.parquet"
 RENAMES_FILE = "renames.parquet"
 REJECTED_FILE = "rejected.parquet"
@@ -33,7 +33,7 @@ _SYSTEM_FILES = (disk.PARTIAL, ".DS_Store", "Thumbs.db", "lost+found")
 
 
 class Snapshot:
-    """One state of the copy. It is read a part at a time."""
+    """One state of the mirror. It is read a part at a time."""
 
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.folder, self.manifest = folder, manifest
@@ -87,37 +87,37 @@ class Snapshot:
         return found
 
 
-def current_snapshot(copy: Path) -> Snapshot | None:
-    """None if no download has ended yet. Raises unless the folder is absent, empty or a copy."""
-    if not copy.exists():
+def current_snapshot(mirror: Path) -> Snapshot | None:
+    """None if no download has ended yet. Raises unless the folder is absent, empty or a mirror."""
+    if not mirror.exists():
         return None
-    if not copy.is_dir():
-        raise MirrorError(f"{copy} is a file, but a copy is a folder. Choose another name.")
-    link = copy / CURRENT
+    if not mirror.is_dir():
+        raise MirrorError(f"{mirror} is a file, but a copy is a folder. Choose another name.")
+    link = mirror / CURRENT
     if link.is_symlink() and _SNAPSHOT.fullmatch(name := os.readlink(link)):
-        return Snapshot.opened(copy / name)
+        return Snapshot.opened(mirror / name)
     if (link / MANIFEST).exists():
         raise MirrorError(
             f"{link} must be a symbolic link to the newest snapshot-NUMBER beside it. "
             "Make that link again, and move a copy only with a tool that keeps links (cp -a)."
         )
-    if any(not (is_snapshot(path) or path.name in _SYSTEM_FILES) for path in copy.iterdir()):
+    if any(not (is_snapshot(path) or path.name in _SYSTEM_FILES) for path in mirror.iterdir()):
         raise MirrorError(
-            f"{copy} holds files, and not a copy of a catalog that Quaketree made, "
+            f"{mirror} holds files, and not a copy of a catalog that Quaketree made, "
             "so it will not be used. Choose a new or empty folder."
         )
-    if any(is_snapshot(path) and path != next_folder(copy, None) for path in copy.iterdir()):
+    if any(is_snapshot(path) and path != next_folder(mirror, None) for path in mirror.iterdir()):
         raise DamagedMirrorError(link, "is missing")
     return None
 
 
-def next_folder(copy: Path, current: Snapshot | None) -> Path:
+def next_folder(mirror: Path, current: Snapshot | None) -> Path:
     number = int(current.folder.name.removeprefix("snapshot-")) if current else 0
-    return copy / f"snapshot-{number + 1:06d}"
+    return mirror / f"snapshot-{number + 1:06d}"
 
 
 def is_snapshot(path: Path) -> bool:
-    """Whole or not. A folder with anything of the user's in it is none."""
+    """Complete or not. A folder that holds any of the user's files is not a snapshot."""
     ours = {MANIFEST, PARTS, RENAMES_FILE, REJECTED_FILE, *_SYSTEM_FILES}
     return bool(_SNAPSHOT.fullmatch(path.name)) and path.is_dir() and set(os.listdir(path)) <= ours
 

@@ -1,8 +1,8 @@
-"""Which questions bring a draft level with the service, and what their answers do to it.
+"""Bringing the next snapshot up to date: which requests to make, and how to apply the replies.
 
 Spans of origin time are read again and replaced, which shows everything that happened in them.
 Where the service can list its changes, that list comes last: it reaches the older events, and
-mends whatever changed while the spans were being read.
+fixes whatever changed while the spans were being read.
 """
 
 import dataclasses
@@ -112,15 +112,15 @@ class Synchroniser:
         self.has_read_all = True
 
     def _read_changes(self) -> None:
-        """The next query starts from the newest change that was told, and not from the clock.
+        """The next query starts from the newest change that was reported, and not from the clock.
 
-        "No changes" may be an outage, and a service's stamps may lag behind its clock.
+        "No changes" may be an outage, and a service's timestamps may lag behind its clock.
         """
         manifest, overlap_us = self.next_snapshot.manifest, self.settings.update_overlap_us
         if manifest.changes_read_us != manifest.all_read_us:
             self._apply_changes(overlap_us)
         elif not self._apply_changes(max(overlap_us, DAY_US)):
-            # Only the clock vouches for that time, and a whole day without a change belies it.
+            # That time rests only on the clock, and a whole day without a change makes it suspect.
             held = (
                 self.next_snapshot.read(part, ["time", "updated"])
                 for part in self.next_snapshot.parts
@@ -132,28 +132,28 @@ class Synchroniser:
 
     def _apply_changes(self, overlap_us: int) -> bool:
         """Whether there were any."""
-        made_us, told_us = [], []
+        made_us, reported_us = [], []
         for window in self._changes(overlap_us):
             self.next_snapshot.revise(self._wanted(window), _claims(window))
             self._keep_rejected(window)
             made_us.append(window.made_us)
             if len(window.events):
-                told_us.append(_newest_us(window.events))
-        read_us = max([self.next_snapshot.manifest.changes_read_us, *told_us])
+                reported_us.append(_newest_us(window.events))
+        read_us = max([self.next_snapshot.manifest.changes_read_us, *reported_us])
         self.next_snapshot.note(as_of_us=min(made_us), changes_read_us=min(read_us, *made_us))
-        return bool(told_us)
+        return bool(reported_us)
 
     def _replacing(self, answers: Iterable[Window]) -> Iterator[Window]:
-        """Each window, once it has taken the place of what the draft held in its span."""
+        """Each window, once it has taken the place of what the next snapshot held in its span."""
         loss_check = LossCheck(self.service.name, self.settings, cache(self._changed_ids))
         for window in answers:
             span, rows = Span(window.start_us, window.end_us), self._wanted(window)
-            loss_check.weigh(self.next_snapshot, span, rows)
+            loss_check.check_window(self.next_snapshot, span, rows)
             self.next_snapshot.replace(span, rows)
             self._keep_rejected(window)
             yield window
         try:
-            loss_check.weigh_all()
+            loss_check.check_total()
         except ImplausibleReplyError:
             self.next_snapshot.discard()  # Any of the saved windows may be wrong.
             raise
@@ -185,7 +185,7 @@ class Synchroniser:
     def _changed_ids(self) -> pa.Array:
         if not self.service.has_updated_after or self.next_snapshot.manifest.as_of_us is None:
             return pa.array([], pa.string())
-        # A service that garbles its rows has not vouched for their removal.
+        # A service that garbles its rows has not confirmed their removal.
         changes = self._changes(self.settings.update_overlap_us)
         readable = (window._replace(rejected=window.rejected[:0]) for window in changes)
         return whole(pa.concat_tables(map(_claims, readable))["id"])
@@ -196,8 +196,8 @@ class Synchroniser:
     def _keep_rejected(self, window: Window) -> None:
         earlier = self.next_snapshot.rejected()
         if len(earlier) or len(window.rejected):
-            is_retold = pc.is_in(earlier["id"], whole(_claims(window)["id"]))
-            rows = [earlier.filter(pc.invert(is_retold)), window.rejected]
+            is_reported_again = pc.is_in(earlier["id"], whole(_claims(window)["id"]))
+            rows = [earlier.filter(pc.invert(is_reported_again)), window.rejected]
             distinct = pa.concat_tables(rows).group_by(REJECTED.names).aggregate([])
             self.next_snapshot.reject(
                 distinct.sort_by([(name, "ascending") for name in REJECTED.names])
@@ -205,12 +205,12 @@ class Synchroniser:
 
 
 def _newest_us(events: pa.Table) -> int:
-    """Where a service has no stamps, an event was changed no sooner than it happened."""
+    """Where a service has no update times, an event was changed no sooner than it happened."""
     return pc.max(pc.coalesce(events["updated"], events["time"])).value or 0
 
 
 def _claims(window: Window) -> pa.Table:
-    """The ids that a window speaks for, the stronger claim to each coming first.
+    """The ids whose stored events a window replaces, the stronger claim to each coming first.
 
     An alias gives way to a newer event of that id, which a split has made since.
     """
