@@ -1,4 +1,4 @@
-"""The threshold η₀ between the two modes of log₁₀ η.
+"""The two modes of log₁₀ η, clustered and background, and the point where they cross.
 
 Two Gaussians are fitted by expectation-maximisation to a fine histogram with fixed edges. Counts
 add up exactly, so the fit does not depend on how a catalog was cut into blocks.

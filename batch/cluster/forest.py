@@ -16,6 +16,7 @@ from quaketree.batch.ingest import TimeBlocks
 from quaketree.batch.points import time_block_of
 from quaketree.methods import forest
 from quaketree.methods.search.parents import NO_PARENT
+from quaketree.methods.threshold import is_strong
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.units import DAY_US
 
@@ -77,7 +78,9 @@ def grow_forest(
 
 def _strong_parents(links: TableRef, log10_eta0: float) -> Ints:
     table = links.load()
-    return np.where(array(table, "log10_eta") <= log10_eta0, array(table, "parent"), NO_PARENT)
+    return np.where(
+        is_strong(array(table, "log10_eta"), log10_eta0), array(table, "parent"), NO_PARENT
+    )
 
 
 def _ask_for_roots(

@@ -21,7 +21,7 @@ from .forest import grow_forest
 from .links import LinkedBlock, look_up_parents
 from .search import search
 from .tags import tag
-from .threshold import choose_threshold
+from .threshold import fit_threshold
 
 
 def needs_of(parameters: Parameters) -> frozenset[str]:
@@ -67,7 +67,7 @@ def cluster_job(
 ) -> Outcome:
     blocks, (request, metric, estimates) = estimate(engine, blocks, request)
     links, blocks_summary = search(engine, blocks, metric)
-    threshold = choose_threshold(engine, links, request.parameters)
+    threshold, floored = fit_threshold(engine, links, request.parameters)
     linked = look_up_parents(engine, blocks, links)
     (log10_eta0,) = engine.with_warnings([threshold.log10_eta0], threshold.warnings)
     forest = grow_forest(engine, blocks, links, log10_eta0)
@@ -81,6 +81,7 @@ def cluster_job(
         blocks.span_us,
         blocks_summary,
         threshold,
+        floored,
         tagged.role_counts,
         estimates,
     )

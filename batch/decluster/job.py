@@ -7,13 +7,13 @@ from typing import NamedTuple
 from quaketree.batch.cluster.estimates import estimate
 from quaketree.batch.cluster.forest import grow_forest
 from quaketree.batch.cluster.search import search
-from quaketree.batch.cluster.threshold import choose_threshold
+from quaketree.batch.cluster.threshold import fit_threshold
 from quaketree.batch.engine.base import Engine
 from quaketree.batch.engine.store import TableRef
 from quaketree.batch.ingest import TimeBlocks
 from quaketree.batch.sources import CatalogSource
 from quaketree.catalog.quality.statistics import ReadStatistics
-from quaketree.catalog.storage.cluster_summary import Threshold
+from quaketree.methods.threshold import Threshold
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.options.cluster import Request
 from quaketree.schemas.options.decluster import DeclusterRequest, Method, Thinning
@@ -48,7 +48,7 @@ def decluster_job(
 ) -> Outcome:
     blocks, (request, metric, estimates) = estimate(engine, blocks, asked.catalog)
     links = search(engine, blocks, metric).links
-    threshold = choose_threshold(engine, links, request.parameters)
+    threshold, _ = fit_threshold(engine, links, request.parameters)
     log10_eta0, positions = threshold.log10_eta0, range(len(links))
     common = {"starts": blocks.starts, "store": engine.store}
     stochastic = None

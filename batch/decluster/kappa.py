@@ -17,6 +17,7 @@ from quaketree.batch.ingest import TimeBlocks, even_cuts
 from quaketree.batch.points import time_block_of
 from quaketree.methods.declustering.stochastic import reshuffled_times_us
 from quaketree.methods.proximity import Metric
+from quaketree.methods.threshold import is_strong
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.options.decluster import Thinning
 from quaketree.schemas.tables import TIME
@@ -98,7 +99,7 @@ def _choose(
     block: TableRef, links: TableRef, k: int, *, starts: Ints, log10_eta0: float, store: Store
 ) -> _Chosen:
     events = _labelled(block.load(), starts[k], is_copy=True)
-    originals = events.filter(pa.array(array(links.load(), "log10_eta") > log10_eta0))
+    originals = events.filter(pa.array(~is_strong(array(links.load(), "log10_eta"), log10_eta0)))
     times_us = array(events, "time")[:: max(1, len(events) // _TIMES_SAMPLED)].copy()
     return _Chosen(store.put(originals), len(originals), times_us)
 

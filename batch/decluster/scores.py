@@ -1,4 +1,4 @@
-"""Which events each method keeps, and the table that says so for every event."""
+"""The table of scores: what each method of `methods.declustering` makes of every event."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from quaketree.batch.cluster.links import insert_columns
 from quaketree.batch.engine.store import Store, TableRef, array
+from quaketree.methods.declustering.nearest_neighbour import is_first, is_mainshock
 from quaketree.methods.declustering.stochastic import background_probability, is_kept
 from quaketree.schemas.arrays import Flags, Floats, Ints
 from quaketree.schemas.options.decluster import SCORE_NAMES, Thinning
@@ -44,11 +45,12 @@ def keep_mainshocks(
 ) -> Scored:
     cluster = np.unique(array(ancestry.load(), "root"), return_inverse=True)[1]
     mainshock = array(clusters_present.load(), "mainshock_number")[cluster]
-    return _certain(block, links, mainshock == np.arange(starts[k], starts[k + 1]), store)
+    kept = is_mainshock(np.arange(starts[k], starts[k + 1]), mainshock)
+    return _certain(block, links, kept, store)
 
 
 def keep_firsts(block: TableRef, links: TableRef, *, log10_eta0: float, store: Store) -> Scored:
-    return _certain(block, links, array(links.load(), "log10_eta") > log10_eta0, store)
+    return _certain(block, links, is_first(array(links.load(), "log10_eta"), log10_eta0), store)
 
 
 def thin(

@@ -8,6 +8,7 @@ import math
 import numpy as np
 from scipy.special import boxcox1p, exprel, inv_boxcox1p
 
+from quaketree.methods.rupture import rupture_length_km
 from quaketree.schemas.arrays import Floats
 from quaketree.schemas.options.simulate import Simulation
 
@@ -55,7 +56,6 @@ def _omori_total(plan: Simulation) -> float:
 
 def distance_quantile_km(share: Floats, parent_magnitude: Floats) -> Floats:
     """A power law of distance, on the scale of the parent's rupture length L."""
-    rupture_length_km = 0.0152 * 10 ** (0.42 * parent_magnitude)
     within_reach = 1 - (1 + REACH**2) ** (1 - DISTANCE_Q)
     lengths: Floats = np.sqrt((1 - share * within_reach) ** (1 / (1 - DISTANCE_Q)) - 1)
-    return rupture_length_km * lengths
+    return rupture_length_km(parent_magnitude) * lengths

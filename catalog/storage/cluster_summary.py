@@ -2,11 +2,11 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from quaketree.catalog.quality.statistics import ReadStatistics
+from quaketree.methods.threshold import Threshold
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.options.cluster import Request
 from quaketree.schemas.summaries.base import BlocksSummary
@@ -15,18 +15,9 @@ from quaketree.schemas.summaries.cluster import (
     ROLES,
     ClusterSummary,
     Estimates,
-    MixtureSummary,
 )
 from quaketree.schemas.units import format_time
 from quaketree.schemas.version import VERSION
-
-
-class Threshold(NamedTuple):
-    log10_eta0: float
-    source: Literal["given", "fitted", "fallback"]
-    mixture: MixtureSummary | None
-    links_at_min_distance: int
-    warnings: list[str]
 
 
 def summarise_clusters(
@@ -37,6 +28,7 @@ def summarise_clusters(
     span_us: tuple[int, int] | None,
     blocks: BlocksSummary,
     threshold: Threshold,
+    links_at_min_distance: int,
     role_counts: Sequence[Ints],
     estimates: Estimates | None = None,
 ) -> ClusterSummary:
@@ -57,7 +49,7 @@ def summarise_clusters(
         families=roles["mainshock"],
         roles=roles,
         strong_links=roles["foreshock"] + roles["aftershock"],
-        links_at_min_distance=threshold.links_at_min_distance,
+        links_at_min_distance=links_at_min_distance,
         log10_eta0=threshold.log10_eta0,
         eta0_source=threshold.source,
         mixture=threshold.mixture,

@@ -7,7 +7,8 @@ their parents.
 
 import numpy as np
 
-from quaketree.schemas.arrays import Flags, Floats
+from quaketree.methods.rupture import rupture_length_km
+from quaketree.schemas.arrays import Flags
 
 from .bootstrap import Bootstrap, Estimate, ratio
 from .decay import decay_exponent
@@ -15,15 +16,6 @@ from .genealogy import Genealogy
 
 #: A small cluster has at most this many events.
 SMALL_CLUSTER = 5
-
-
-def rupture_length_km(magnitude: Floats) -> Floats:
-    """L = 0.0152 · 10^(0.42 m).
-
-    >>> rupture_length_km(np.array([2.0, 5.0])).round(2).tolist()
-    [0.11, 1.91]
-    """
-    return 0.0152 * 10 ** (0.42 * magnitude)
 
 
 def within_rupture(events: Genealogy) -> Flags:

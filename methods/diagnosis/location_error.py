@@ -7,6 +7,7 @@ import numpy as np
 
 from quaketree.methods.proximity import Events, Metric
 from quaketree.methods.search.parents import nearest_earlier
+from quaketree.methods.threshold import is_strong
 from quaketree.schemas.arrays import Floats
 from quaketree.schemas.summaries.diagnose import Artifacts
 from quaketree.schemas.units import EARTH_RADIUS_KM
@@ -31,7 +32,7 @@ def scattered(position_km: Floats, error_km: Floats, random: np.random.Generator
 def reclustered(events: Events, metric: Metric, log10_eta0: float, threads: int) -> Genealogy:
     """Clusters at a threshold that is held fixed, so that only the locations make a difference."""
     links = nearest_earlier(events, metric, threads=threads)
-    strong = links.log10_eta <= log10_eta0
+    strong = is_strong(links.log10_eta, log10_eta0)
     return Genealogy.from_links(
         events.time_us, events.magnitude, links.parent, links.distance_km, strong
     )

@@ -1,18 +1,19 @@
 """Passing cluster and generation down the strong links, as far as they change."""
 
 import heapq
-from math import inf
+
+from quaketree.methods.threshold import is_strong
 
 from .events import Node, Nodes
 
 
 def descend(nodes: Nodes, relinked: list[Node], log10_eta0: float) -> None:
-    """Mend `cluster_id`, `generation` and `offspring` after events went or were linked anew."""
+    """Update `cluster_id`, `generation` and `offspring` after events went or were linked anew."""
 
     def strong_parent(node: Node | None) -> str | None:
-        if node is None or (inf if node.log10_eta is None else node.log10_eta) > log10_eta0:
+        if node is None or node.log10_eta is None:
             return None
-        return node.parent_id
+        return node.parent_id if is_strong(node.log10_eta, log10_eta0) else None
 
     moves = [
         (strong_parent(before), strong_parent(nodes.present.get(id)))

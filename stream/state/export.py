@@ -10,10 +10,11 @@ import pyarrow.compute as pc
 
 from quaketree.catalog.arrays import floats, nullable
 from quaketree.catalog.quality.statistics import ReadStatistics
-from quaketree.catalog.storage.cluster_summary import Threshold, summarise_clusters
+from quaketree.catalog.storage.cluster_summary import summarise_clusters
 from quaketree.catalog.storage.staging import staging_folder
 from quaketree.catalog.storage.tables import REPORT, TABLES, TableWriter, write_summary, write_text
 from quaketree.methods.mixture import EtaHistogram, fit_mixture
+from quaketree.methods.threshold import Threshold
 from quaketree.report.cluster.plot_data import CatalogExtent, PlotData, largest_families
 from quaketree.schemas.options.cluster import Request
 from quaketree.schemas.summaries.base import BlocksSummary
@@ -95,7 +96,8 @@ def export(state: State, output: Folder, *, csv: bool = False) -> ClusterSummary
             [],
             (first_us, last_us) if events else None,
             BlocksSummary(count=1, imbalance=1.0, halo_rows=0),
-            Threshold(settings.log10_eta0, settings.eta0_source, mixture, floored, []),
+            Threshold(settings.log10_eta0, settings.eta0_source, mixture, []),
+            floored,
             role_counts,
         )
         write_text(f"{staging.folder}/{REPORT}", render(summary, extent, plot_parts[0], largest))
