@@ -19,8 +19,9 @@ from .schemas.errors import (
 from .schemas.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from .batch.cluster.api import cluster, find_parents, read_catalog
+    from .batch.cluster.api import cluster, find_parents
     from .batch.cluster.result import Clustering
+    from .batch.convert import read_catalog
     from .batch.correlate.api import correlate
     from .batch.correlate.result import Correlation
     from .batch.decluster.api import decluster
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from .batch.reprocess.api import reprocess
     from .batch.timing.api import box_count, h_statistic, timing
     from .batch.timing.result import BoxCount, HStatistic
-    from .catalog.simulation import simulate
+    from .catalog.simulation.api import simulate
     from .stream.tagger import Tagger
 
 __all__ = [
@@ -81,9 +82,9 @@ _HOMES = {
     "fetch": ".batch.fetch",
     "find_parents": ".batch.cluster.api",
     "h_statistic": ".batch.timing.api",
-    "read_catalog": ".batch.cluster.api",
+    "read_catalog": ".batch.convert",
     "reprocess": ".batch.reprocess.api",
-    "simulate": ".catalog.simulation",
+    "simulate": ".catalog.simulation.api",
     "timing": ".batch.timing.api",
 }
 

@@ -1,66 +1,56 @@
-"""The library's `fetch`."""
+"""`quaketree.fetch`."""
 
 import os
 import tempfile
-from collections.abc import Sequence
-from datetime import date, timedelta
-from typing import Any
+from typing import Any, Unpack
 
 import pyarrow.parquet as pq
 
 from quaketree.catalog.agencies.fdsn.fetch import fetch_to_file
-from quaketree.catalog.agencies.fdsn.services import FdsnService
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.options.selection import Selection
+from quaketree.schemas.options.fetch import FetchKeywords, FetchRequest
+from quaketree.schemas.options.signatures import with_keywords
 
-from .calls import WarningMonitor, issue_warnings
+from .warnings import WarningMonitor, issue_warnings
 
 
+@with_keywords(FetchRequest)
 def fetch(
     service: str | None = None,
     *,
-    url: str | None = None,
-    start: str | date | None = None,
-    end: str | date | None = None,
-    min_magnitude: float | None = None,
-    max_depth: float | None = None,
-    bbox: str | Sequence[float] | None = None,
-    all_types: bool = False,
     output: str | os.PathLike[str] | None = None,
-    output_format: str | None = None,
-    request_spacing: str | timedelta = "1s",
+    **options: Unpack[FetchKeywords],
 ) -> Any:
-    """The selected events of an FDSN event service, as an Arrow table in order of time.
+    """Download the selected events of an FDSN event service, in order of time.
 
-    `service` is usgs, emsc, ingv, geonet, scedc, ncedc, isc or a URL; `url` is another address for
-    a named one, or alone, any service's. With neither it is usgs. Without `start`, the catalog is
-    fetched from its beginning. The columns are those of `read_catalog`, and
-    `magnitude_type`, `type`, `place`, `updated` and `aliases`.
+    Without `start`, the catalog is fetched from its beginning.
 
-    With `output`, the events go to that file, as with `quaketree fetch`, and the result is their
-    number. They are then never all in memory, and the same call resumes after an interruption.
+    Parameters
+    ----------
+    service : str or None
+        usgs, emsc, ingv, geonet, scedc, ncedc, isc, or the URL of any service. Default: usgs.
+    output : path or None
+        A file for the events. They are then never all in memory, and the same call resumes after
+        an interruption.
+
+    Returns
+    -------
+    pyarrow.Table, or with `output`, the number of events
+        The columns of `read_catalog`, then `magnitude_type`, `type`, `place`, `updated` and
+        `aliases`.
+
+    Examples
+    --------
+    >>> fetch("usgs", start="2019-07-04", end="2019-07-08", min_magnitude=5)  # doctest: +SKIP
     """
-    source = FdsnService.from_name(service, url)
-    selection = Selection(
-        start=start,
-        end=end,
-        min_magnitude=min_magnitude,
-        max_depth=max_depth,
-        bbox=bbox,
-        all_types=all_types,
-    )
+    request = FetchRequest.from_options({"service": service, **options})
     if output is not None:
-        fetched = fetch_to_file(
-            source, selection, output, output_format, request_spacing, WarningMonitor()
-        )
+        fetched = fetch_to_file(request, output, WarningMonitor())
         issue_warnings(fetched.warnings)
         return fetched.events
-    if output_format is not None:
+    if request.output.output_format is not None:
         raise ParameterError("output_format is the format of a file: give output too")
     with tempfile.TemporaryDirectory(prefix="quaketree-") as folder:
         path = os.path.join(folder, "events.parquet")
-        fetched = fetch_to_file(
-            source, selection, path, None, request_spacing, WarningMonitor(), resumes=False
-        )
-        issue_warnings(fetched.warnings)
+        issue_warnings(fetch_to_file(request, path, WarningMonitor(), resumes=False).warnings)
         return pq.read_table(path)

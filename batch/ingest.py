@@ -15,11 +15,12 @@ from quaketree.catalog.clean.order import in_canonical_order
 from quaketree.catalog.clean.selection import select_events
 from quaketree.catalog.parse.ids import id_buckets
 from quaketree.catalog.quality.statistics import ReadStatistics
+from quaketree.catalog.storage.summary import CatalogFacts
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.options.catalog import CatalogRequest
 from quaketree.schemas.options.execution import DEFAULT_BLOCK_SIZE
 from quaketree.schemas.options.reading import ReadOptions
-from quaketree.schemas.options.selection import Selection
 
 from .sources import CatalogSource, batches_of
 
@@ -37,18 +38,16 @@ class TimeBlocks(NamedTuple):
     rejected: list[TableRef]
     #: The times of the first and last events, if there are any.
     span_us: tuple[int, int] | None
-    statistics: ReadStatistics
-    warnings: list[str]
+    facts: CatalogFacts
 
 
 def ingest(
     engine: Engine,
     source: CatalogSource,
-    selection: Selection,
-    needs: frozenset[str],
+    request: CatalogRequest,
     block_size: int | None,
 ) -> TimeBlocks:
-    """Read, settle and order a catalog. `needs` names the optional columns that a job requires."""
+    """Read, select and order the events of a catalog."""
     store, rows, size = engine.store, source.estimated_rows, block_size or DEFAULT_BLOCK_SIZE
     if rows is None:
         rows = engine.known(engine.call(sum, engine.map("Counting", len, source.parts)), None)
@@ -69,9 +68,7 @@ def ingest(
     )
     scattered = [read.partitioned for read in reads]
     bucketed = shuffle(engine, scattered, buckets)
-    selected = engine.map(
-        "Selecting", _select, bucketed, selection=selection, needs=needs, store=store
-    )
+    selected = engine.map("Selecting", _select, bucketed, request=request, store=store)
     engine.discard(scattered)
 
     unordered, sizes = [bucket.events for bucket in selected], [bucket.size for bucket in selected]
@@ -92,14 +89,13 @@ def ingest(
         + [s.statistics for s in ordered]
     )
     sizes, ends = [block.size for block in ordered], [block.ends_us for block in ordered]
-    totals = engine.call(_totals, sizes, ends, all_statistics, source.options)
+    facts = engine.call(_facts, sizes, ends, all_statistics, source.names, request)
     return TimeBlocks(
-        events=engine.with_warnings([block.events for block in ordered], totals.warnings),
-        starts=totals.starts,
+        events=engine.with_warnings([block.events for block in ordered], facts.warnings),
+        starts=engine.call(starts_of, sizes),
         rejected=[read.rejected for read in reads] + [bucket.rejected for bucket in selected],
-        span_us=totals.span_us,
-        statistics=totals.statistics,
-        warnings=totals.warnings,
+        span_us=facts.span_us,
+        facts=facts,
     )
 
 
@@ -136,10 +132,8 @@ class _Selected(NamedTuple):
     statistics: ReadStatistics
 
 
-def _select(
-    rows: TableRef, *, selection: Selection, needs: frozenset[str], store: Store
-) -> _Selected:
-    batch = select_events(rows.load(), selection, needs)
+def _select(rows: TableRef, *, request: CatalogRequest, store: Store) -> _Selected:
+    batch = select_events(rows.load(), request.selection, request.needs)
     size = len(batch.rows)
     times_us = array(batch.rows, "time")[:: max(1, size // _TIMES_SAMPLED)].copy()
     return _Selected(
@@ -180,30 +174,31 @@ def _order(block: TableRef, *, store: Store) -> _Ordered:
     return _Ordered(store.put(events), len(events), ends_us, statistics)
 
 
-class _Totals(NamedTuple):
-    starts: Ints
-    span_us: tuple[int, int] | None
-    statistics: ReadStatistics
-    warnings: list[str]
-
-
-def _totals(
+def _facts(
     sizes: Sequence[int],
     ends_us: Sequence[list[int]],
     all_statistics: Sequence[ReadStatistics],
-    options: ReadOptions,
-) -> _Totals:
+    inputs: list[str],
+    request: CatalogRequest,
+) -> CatalogFacts:
     statistics = ReadStatistics.total(all_statistics)
     times_us = [time_us for ends in ends_us for time_us in ends]
     span_us = (times_us[0], times_us[-1]) if times_us else None
-    return _Totals(np.cumsum([0, *sizes]), span_us, statistics, statistics.finish(options))
+    warnings = statistics.finish(request.reading)
+    return CatalogFacts(inputs, request.selection, statistics, sum(sizes), span_us, warnings)
 
 
 def require_events(blocks: TimeBlocks) -> None:
     """An empty result is nearly always a slip in the selection, and must not replace a good one."""
-    if blocks.statistics.rows_read and not blocks.starts[-1]:
-        reasons = ", ".join(f"{n:,} {why}" for why, n in blocks.statistics.left_out.items())
+    statistics = blocks.facts.statistics
+    if statistics.rows_read and not blocks.starts[-1]:
+        reasons = ", ".join(f"{n:,} {why}" for why, n in statistics.left_out.items())
         raise CatalogError(
-            f"no events are left of the {blocks.statistics.rows_read:,} rows read ({reasons}). "
+            f"no events are left of the {statistics.rows_read:,} rows read ({reasons}). "
             "Check the selection."
         )
+
+
+def starts_of(sizes: Sequence[int]) -> Ints:
+    """The `TimeBlocks.starts` of blocks of these sizes."""
+    return np.cumsum([0, *sizes])

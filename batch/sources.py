@@ -3,18 +3,20 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from quaketree.catalog.parse.batches import Batch
 from quaketree.catalog.sources.dataframes import is_table, read_table
 from quaketree.catalog.sources.pieces import Piece, plan_pieces
+from quaketree.schemas.analyses import files_of
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.execution import DEFAULT_BLOCK_SIZE
 from quaketree.schemas.options.reading import ReadOptions
+from quaketree.schemas.results import AnyResult
 
-#: A path, folder, glob or URL, or several; an Arrow table; a pandas or Dask DataFrame.
+#: A path, folder, glob or URL, or several; an Arrow table; a pandas or Dask DataFrame; a result.
 Catalog = Any
 
 
@@ -39,6 +41,10 @@ def is_dask_frame(catalog: Catalog) -> bool:
 
 
 def open_source(catalog: Catalog, options: ReadOptions) -> CatalogSource:
+    if isinstance(catalog, AnyResult):
+        if "events.parquet" not in files_of(catalog.kind):
+            raise CatalogError(f"a result of `{catalog.kind}` holds no catalog")
+        catalog = cast(Any, catalog).events
     if is_dask_frame(catalog):
         from dask.dataframe.dispatch import make_meta
 
@@ -50,8 +56,8 @@ def open_source(catalog: Catalog, options: ReadOptions) -> CatalogSource:
     paths = [catalog] if isinstance(catalog, str | os.PathLike) else catalog
     if not isinstance(paths, Sequence) or not all(isinstance(p, str | os.PathLike) for p in paths):
         raise CatalogError(
-            "a catalog is a path, a list of paths, an Arrow table, or a pandas or Dask DataFrame; "
-            f"got {type(catalog).__name__}"
+            "a catalog is a path, a list of paths, an Arrow table, a pandas or Dask DataFrame, or "
+            f"a result; got {type(catalog).__name__}"
         )
     if not paths:
         raise CatalogError("the list of catalogs is empty")

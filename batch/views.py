@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import pyarrow as pa
 
 from quaketree.batch.engine.lazy import LazyEngine
+from quaketree.batch.engine.store import Store
 
 
 class TablePart(Protocol):
@@ -34,3 +35,12 @@ def as_dask(graph: LazyEngine, parts: Sequence[TablePart], schema: pa.Schema) ->
 
 def _as_pandas(part: TablePart) -> Any:
     return part.load().to_pandas()
+
+
+def keep_in_memory(name: str, part: int, parts: int, rows: pa.Table) -> TablePart:
+    """The `TableSink` of a job with no result folder."""
+    return Store().put(rows)
+
+
+def with_carried(schema: pa.Schema, carry: Sequence[str]) -> pa.Schema:
+    return pa.schema([*schema, *((name, pa.string()) for name in carry)])

@@ -24,7 +24,7 @@ from benchmarks.harness import (
     southern_california,
 )
 from benchmarks.scale import EARTH_KM, unit_vectors
-from quaketree.catalog.storage.tables import read_summary
+from quaketree.catalog.storage.summary import read_summary
 
 DAY_US, LARGE = 86_400 * MILLION, 10 * MILLION
 #: SciPy is stopped when it has taken this many times as long as Quaketree.

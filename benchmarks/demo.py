@@ -60,7 +60,7 @@ def epicentres(tags: pa.Table, roles: dict[str, int]) -> Figure:
     window = window_around(dots.latitude, dots.longitude)
     figure = Figure()
     axes = add_map(figure, figure.add_gridspec()[0], window, ticks=5)
-    symbols = Symbols.suiting(dots, largest=6)
+    symbols = Symbols.for_dots(dots, largest=6)
     symbols.draw(axes, *window.project(dots.latitude, dots.longitude), dots)
     figure.legend(handles=role_key(roles), loc="outside lower center", ncols=2)
     return figure

@@ -14,7 +14,7 @@ import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 from benchmarks.harness import MILLION, measured, run_parts, simulate, simulated
-from quaketree.catalog.storage.tables import read_summary
+from quaketree.catalog.storage.summary import read_summary
 
 TINY, SMALL, MEDIUM, LARGE = 100_000, MILLION, 10 * MILLION, 50 * MILLION
 YEAR_US, EARTH_KM = 365.25 * 86400e6, 6371.0

@@ -22,7 +22,7 @@ from kafka import TopicPartition
 
 import quaketree
 from deploy.kafka.local import LocalKafka
-from quaketree.catalog.storage.tables import read_summary
+from quaketree.catalog.storage.summary import read_summary
 from quaketree.schemas.messages import encode
 from quaketree.stream.kafka.broker import BrokerSettings, Topics
 

@@ -17,7 +17,7 @@ from benchmarks.harness import (
     run_parts,
     simulated,
 )
-from quaketree.catalog.storage.tables import read_summary
+from quaketree.catalog.storage.summary import read_summary
 from quaketree.methods.box_counting import Curve, fit_dimension
 from quaketree.methods.h_statistic import h_values, summarise
 from quaketree.methods.kolmogorov import ks_pvalue

@@ -1,6 +1,7 @@
 """Wording that several commands share."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from quaketree.schemas.summaries.cluster import Estimates
 
@@ -24,3 +25,29 @@ def estimated(estimates: Estimates) -> dict[str, str]:
     if d := estimates.get("d"):
         facts["d"] = "{:.3f}, over {:.3g} to {:.3g} km".format(d["d"], *d["range_km"])
     return facts
+
+
+def date_span(summary: Mapping[str, Any]) -> str:
+    first, last = summary["first_time"], summary["last_time"]
+    return "" if first is None else f", {first:.10} to {last:.10}"
+
+
+def format_value(value: float | None) -> str:
+    return "undefined" if value is None else f"{value:.3f}"
+
+
+def format_facts(title: str, facts: Mapping[str, object]) -> str:
+    """A title, and a line for each fact that is not empty."""
+    return "\n".join([title, *(f"{name + ':':<11}{fact}" for name, fact in facts.items() if fact)])
+
+
+def folder_facts(summary: Mapping[str, Any], folder: str) -> dict[str, str]:
+    """What was left out of a result folder, and where to look in it."""
+    from quaketree.catalog.quality.statistics import REJECTIONS
+
+    folder, reasons = folder.rstrip("/"), summary["left_out"]
+    return {
+        "Left out": left_out(reasons),
+        "Rejected": f"{folder}/rejected.csv" if reasons.keys() & REJECTIONS else "",
+        "Report": f"{folder}/report.html",
+    }

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from quaketree.schemas.monitor import Monitor
@@ -20,11 +20,34 @@ def warn(message: str) -> None:
     print(f"Warning: {printable(message)}", file=sys.stderr, flush=True)
 
 
-class _Terminal(Monitor):
+def finish(warnings: Iterable[str], text: str, quiet: bool) -> None:
+    """End a command: its warnings on standard error, then its outcome on standard output."""
+    for message in warnings:
+        warn(message)
+    if not quiet:
+        print(printable(text))
+
+
+class LineMonitor(Monitor):
+    """For commands that keep running: plain lines, with no bar."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+
+    def note(self, message: str) -> None:
+        if not self._quiet:
+            print(printable(message), file=sys.stderr, flush=True)
+
+    def warn(self, message: str) -> None:
+        warn(message)
+
+
+class _Terminal(LineMonitor):
     """Shows the step in hand as one bar."""
 
     def __init__(self, bars: "Progress", quiet: bool) -> None:
-        self._bars, self._quiet = bars, quiet
+        super().__init__(quiet)
+        self._bars = bars
         self._bar: TaskID = bars.add_task("Starting", total=None)
 
     def progress(self, step: str, done: int, total: int) -> None:
@@ -34,13 +57,6 @@ class _Terminal(Monitor):
             self._bars.remove_task(self._bar)
             self._bar = self._bars.add_task(step, total=total if total > 1 else None)
         self._bars.update(self._bar, completed=done)
-
-    def note(self, message: str) -> None:
-        if not self._quiet:
-            print(message, file=sys.stderr, flush=True)
-
-    def warn(self, message: str) -> None:
-        warn(message)
 
 
 @contextlib.contextmanager
@@ -98,15 +114,3 @@ def _noting_compilation(monitor: Monitor) -> Iterator[None]:
 
     with event.install_listener("numba:compile", FirstCompilation()):
         yield
-
-
-class LineMonitor(Monitor):
-    def __init__(self, quiet: bool) -> None:
-        self._quiet = quiet
-
-    def note(self, message: str) -> None:
-        if not self._quiet:
-            print(printable(message), file=sys.stderr, flush=True)
-
-    def warn(self, message: str) -> None:
-        warn(message)

@@ -12,79 +12,22 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Any, NoReturn
 
-_KINDS = (signal.SIGINT, signal.SIGTERM)
 #: A terminal signals a whole group, and a wrapper in that group may pass the signal on as well.
 _ECHO_S = 0.5
 #: How long a signal may wait for an import to end.
 _IMPORT_S = 3.0
-_IMPORTER = "<frozen importlib._bootstrap>"
-_REPEAT_S = 0.02
-
-
-def _interrupt() -> NoReturn:
-    raise KeyboardInterrupt
-
-
-class _Reminder:
-    """Repeats a signal that could not be acted on, until a handler does act."""
-
-    is_due = False
-
-    def start(self, kind: int) -> None:
-        if not self.is_due:
-            self.is_due = True
-            threading.Thread(target=self._repeat, args=[kind], daemon=True).start()
-
-    def _repeat(self, kind: int) -> None:
-        time.sleep(_REPEAT_S)
-        while self.is_due:
-            os.kill(os.getpid(), kind)
-            time.sleep(_REPEAT_S)
-
-
-_reminder = _Reminder()
-
-
-class _Handler:
-    """Answers the first request to stop as it is told to, and any later one with an interrupt."""
-
-    def __init__(self, first: Callable[[], object]) -> None:
-        self._answer, self._deaf_until = first, 0.0
-        self._patient_until: float | None = None
-
-    def __call__(self, kind: int, frame: FrameType | None) -> None:
-        running = [each.f_code for each, _ in traceback.walk_stack(frame)]
-        # A compiled module that is interrupted as it loads prints the interrupt, or swallows it.
-        is_importing = any(code.co_filename == _IMPORTER for code in running)
-        if (now := time.monotonic()) < self._deaf_until:
-            return
-        self._patient_until = self._patient_until or now + _IMPORT_S
-        if (is_importing and now < self._patient_until) or _insist.__code__ in running:
-            _reminder.start(kind)
-            return
-        answer, self._answer = self._answer, _interrupt
-        self._deaf_until, _reminder.is_due = now + _ECHO_S, False
-        answer()
-
-
-def _insist(report: Callable[[Any], object], dropped: "sys.UnraisableHookArgs") -> None:
-    """Python drops an interrupt that lands in a finaliser or a callback, and carries on."""
-    if isinstance(dropped.exc_value, KeyboardInterrupt):
-        _reminder.start(_heeded()[0])
-    else:
-        report(dropped)
 
 
 @contextlib.contextmanager
 def unwinding_on_signal() -> Iterator[None]:
-    """For a whole process. SIGTERM unwinds as Ctrl-C does, so workers stop and drafts go."""
+    """For a whole process. SIGTERM unwinds as Ctrl-C does, so workers stop and scratch goes."""
     report = sys.unraisablehook
-    sys.unraisablehook = functools.partial(_insist, report)
+    sys.unraisablehook = functools.partial(_resend_if_dropped, report)
     _install(_Handler(_interrupt))
     try:
         yield
     finally:
-        _reminder.is_due, sys.unraisablehook = False, report
+        sys.unraisablehook = report
         # An exception in the interpreter's own clearing up would only print a traceback.
         _install(signal.SIG_DFL)
 
@@ -102,11 +45,50 @@ def stop_on_signal() -> Iterator[threading.Event]:
             _install(before)
 
 
-def _heeded() -> list[signal.Signals]:
+class _Handler:
+    """Calls `first` at the first signal, and raises `KeyboardInterrupt` at any later one."""
+
+    def __init__(self, first: Callable[[], object]) -> None:
+        self._action, self._ignored_until, self._deadline = first, 0.0, 0.0
+
+    def __call__(self, kind: int, frame: FrameType | None) -> None:
+        if (now := time.monotonic()) < self._ignored_until:
+            return
+        self._deadline = self._deadline or now + _IMPORT_S
+        stack = [each.f_code for each, _ in traceback.walk_stack(frame)]
+        # A compiled module that is interrupted as it loads prints the interrupt, or swallows it.
+        is_importing = any(code.co_filename == "<frozen importlib._bootstrap>" for code in stack)
+        if (is_importing and now < self._deadline) or _resend_if_dropped.__code__ in stack:
+            _resend(kind, after_s=0.02)
+            return
+        action, self._action, self._ignored_until = self._action, _interrupt, now + _ECHO_S
+        action()
+
+
+def _interrupt() -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def _resend_if_dropped(report: Callable[[Any], object], dropped: "sys.UnraisableHookArgs") -> None:
+    """Python drops an interrupt that lands in a finaliser or a callback, and carries on."""
+    if isinstance(dropped.exc_value, KeyboardInterrupt):
+        _resend(_handled()[0], after_s=1.1 * _ECHO_S)
+    else:
+        report(dropped)
+
+
+def _resend(kind: int, after_s: float) -> None:
+    timer = threading.Timer(after_s, os.kill, [os.getpid(), kind])
+    timer.daemon = True
+    timer.start()
+
+
+def _handled() -> list[signal.Signals]:
     """A script's background job, for one, is meant to ignore Ctrl-C."""
-    return [kind for kind in _KINDS if signal.getsignal(kind) is not signal.SIG_IGN]
+    kinds = (signal.SIGINT, signal.SIGTERM)
+    return [kind for kind in kinds if signal.getsignal(kind) is not signal.SIG_IGN]
 
 
 def _install(handler: Callable[..., object] | int | None) -> None:
-    for kind in _heeded():
+    for kind in _handled():
         signal.signal(kind, handler)

@@ -132,7 +132,7 @@ def b_value(
     return BValue(b, slope * math.sqrt(variance / events), events, at_least, step / _TICKS)
 
 
-def contrary_b(magnitudes: Magnitudes, fit: BValue) -> BValue | None:
+def inconsistent_b(magnitudes: Magnitudes, fit: BValue) -> BValue | None:
     """The fit from one magnitude higher, if its b is more than 0.1 and three errors away.
 
     Maximum curvature finds the completeness of the best-recorded part of a catalog. If other parts

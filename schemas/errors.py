@@ -12,6 +12,11 @@ class InputError(QuaketreeError, ValueError):
 class ParameterError(InputError):
     """An option has an impossible value."""
 
+    def __init__(self, *arguments: object, option: str | None = None) -> None:
+        super().__init__(*arguments)
+        #: The option at fault, if it is one alone.
+        self.option = option
+
 
 class CatalogError(InputError):
     """A catalog is missing, unreadable or holds nothing usable."""

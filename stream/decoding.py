@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from msgspec import Struct
 
-from quaketree.catalog.parse.columns import plain
+from quaketree.catalog.parse.columns import normalised_name
 from quaketree.catalog.parse.dates import NO_TIME, read_stamps
 from quaketree.catalog.parse.event_types import Kind, kind_of
 from quaketree.catalog.parse.rows import (
@@ -188,7 +188,10 @@ def _from_feature(feature: _Feature, is_deleted: bool) -> EventMessage:
     point = (feature.geometry and feature.geometry.coordinates) or []
     longitude, latitude, depth = [*point, None, None, None][:3]
     magnitude = fields.magnitude if fields.mag is None else fields.mag
-    if magnitude == 0 and plain(fields.magType or fields.magtype or "") in NO_MAGNITUDE_TYPES:
+    if (
+        magnitude == 0
+        and normalised_name(fields.magType or fields.magtype or "") in NO_MAGNITUDE_TYPES
+    ):
         magnitude = None
     return EventMessage(
         id,

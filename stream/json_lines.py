@@ -40,7 +40,7 @@ def tag_lines(
         counters.count_sent(outgoing.messages, arrivals_s)
 
     send(outbox.unsent(), [])
-    if processor.owed_h:  # by a tagger on Kafka that was killed in a burst
+    if processor.pending_h:  # by a tagger on Kafka that was killed in a burst
         with processor.transaction():
             outgoing = outbox.put(processor.take([]))
         send(outgoing, [])
@@ -57,8 +57,8 @@ def tag_lines(
             counters.count_received(len(batch))
             send(outgoing, [arrived_s] * len(batch))
         if not inputs:
-            outbox.tidy()
-    outbox.tidy()
+            outbox.prune()
+    outbox.prune()
 
 
 def _as_they_come(source: RawIOBase, stop: threading.Event) -> Iterator[list[Input]]:

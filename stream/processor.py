@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from quaketree.catalog.storage.clusterings import ClusteringSource
 from quaketree.methods.kolmogorov import ks_pvalue
 from quaketree.methods.proximity import Metric
 from quaketree.schemas.messages import EventMessage, Output, Rejected
@@ -14,7 +15,7 @@ from quaketree.schemas.options.stream import DEFAULT_MAX_FUTURE, TaggerSettings
 from quaketree.schemas.units import YEAR_US, parse_duration
 from quaketree.stream.core.events import Nodes
 from quaketree.stream.core.links import Linker
-from quaketree.stream.core.rolling_h import FEED, roll
+from quaketree.stream.core.rolling_h import FEED, update_rolling_h
 from quaketree.stream.core.step import take_step
 from quaketree.stream.state.database import DATABASE, Folder, State, sole_writer
 from quaketree.stream.state.history import History, require_origin
@@ -36,16 +37,16 @@ class Input(NamedTuple):
 class Processor:
     """The sole writer of a state, which it makes if there is none. With no folder it is temporary.
 
-    `options` are `TaggerOptions`. Those that are left out are the state's, or else the history's.
+    `options` are `TaggerKeywords`. Those that are left out are the state's, or else the history's.
     """
 
     #: The sizes of the feed and the clusters whose h is out of date.
-    owed_h: dict[str, int]
+    pending_h: dict[str, int]
 
     def __init__(
         self,
         folder: Folder | None,
-        history: Folder | None,
+        history: ClusteringSource | None,
         options: Mapping[str, Any],
         max_future: str | timedelta | None = DEFAULT_MAX_FUTURE,
         monitor: Monitor | None = None,
@@ -86,10 +87,10 @@ class Processor:
         """The messages that tell the net effect of some input.
 
         Each of the first `singly` inputs is a step of its own, whose tags are sent even if a later
-        one overturns them. Without h, the state owes those messages until the next call with it.
+        one overturns them. Without h, those messages are pending until the next call with it.
         """
         messages: list[Output] = []
-        retimed = dict(self.owed_h)
+        retimed = dict(self.pending_h)
         latest, is_feed_retimed = self.latest_allowed(), False
         for batch in (*([each] for each in inputs[:singly]), inputs[singly:]):
             events: list[EventMessage] = []
@@ -109,11 +110,11 @@ class Processor:
         if is_feed_retimed:
             retimed[FEED] = self.counts["events"]
         if with_h:
-            messages += roll(self.state.db, retimed, self.settings)
+            messages += update_rolling_h(self.state.db, retimed, self.settings)
             retimed = {}
-        if retimed != self.owed_h:
+        if retimed != self.pending_h:
             self.state.set_fact("owed_h", retimed)
-            self.owed_h = retimed
+            self.pending_h = retimed
         for seq, message in enumerate(messages, self.counts["seq"] + 1):
             message.seq = seq
         self.counts["seq"] += len(messages)
@@ -125,13 +126,13 @@ class Processor:
     def _read_counts(self) -> None:
         self.counts: dict[str, int] = {"seq": 0, "arrivals": 0, "events": 0}
         self.counts |= self.state.fact("counts", {})
-        self.owed_h = self.state.fact("owed_h", {})
+        self.pending_h = self.state.fact("owed_h", {})
 
 
 def _open(
     resources: contextlib.ExitStack,
     folder: Folder | None,
-    history: Folder | None,
+    history: ClusteringSource | None,
     options: Mapping[str, Any],
     monitor: Monitor,
 ) -> State:
@@ -145,7 +146,7 @@ def _open(
         return past.settings(options), past.load
 
     if not exists():
-        beginning()  # A slip in the options should leave no folder behind.
+        beginning()  # A wrong option should leave no folder behind.
     if folder is not None:
         resources.enter_context(sole_writer(folder))
     if folder is not None and exists():

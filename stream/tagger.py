@@ -8,8 +8,10 @@ from typing import Any, Literal, Self, Unpack
 import msgspec
 import pyarrow as pa
 
+from quaketree.catalog.storage.clusterings import ClusteringSource
 from quaketree.schemas.errors import InputError, ParameterError
-from quaketree.schemas.options.stream import DEFAULT_MAX_FUTURE, TaggerOptions
+from quaketree.schemas.options.signatures import with_keywords
+from quaketree.schemas.options.stream import DEFAULT_MAX_FUTURE, TaggerKeywords, TaggerRequest
 from quaketree.schemas.units import to_datetime
 from quaketree.stream.core.events import Nodes
 from quaketree.stream.core.versions import Versions
@@ -30,28 +32,39 @@ class Tagger:
 
     After any history the tags equal those of `cluster` on the final catalog. Each call returns the
     messages that it caused, as the dicts that a consumer of `quaketree stream` would decode.
-
-    `state` is a folder that keeps everything between runs; without one it lasts until `close`.
-    `history` is a `cluster` result to start from, with its parameters and η₀. The options are those
-    of `cluster` for the method and the selection, except that `eta0` is a number, 1e-5 by default;
-    and `h_window` and `h_min_events`. Times more than `max_future` ahead of the clock are refused.
-
-    >>> with Tagger() as tagger:
-    ...     here = {"latitude": 35.7, "longitude": -117.5}
-    ...     _ = tagger.insert(id="a", time="2019-07-04T17:33:49Z", magnitude=6.4, **here)
-    ...     sent = tagger.insert(id="b", time="2019-07-06T03:19:53Z", magnitude=7.1, **here)
-    >>> [(message["id"], message["role"]) for message in sent if message["kind"] == "tag"]
-    [('a', 'foreshock'), ('b', 'mainshock')]
     """
 
+    @with_keywords(TaggerRequest)
     def __init__(
         self,
         state: Folder | None = None,
         *,
-        history: Folder | None = None,
+        history: ClusteringSource | None = None,
         max_future: str | timedelta | None = DEFAULT_MAX_FUTURE,
-        **options: Unpack[TaggerOptions],
+        **options: Unpack[TaggerKeywords],
     ) -> None:
+        """Open a state, or start a new one.
+
+        Options that are left out are those of the state, or else those of the history.
+
+        Parameters
+        ----------
+        state : path or None
+            A folder that keeps everything between runs. With None, it lasts until `close`.
+        history : Clustering, path or None
+            A result of `cluster`, its folder or a run of `reprocess`, to start from.
+        max_future : str, timedelta or None
+            Times further ahead of the clock are refused. None is no limit. Default: 1d.
+
+        Examples
+        --------
+        >>> with Tagger() as tagger:
+        ...     here = {"latitude": 35.7, "longitude": -117.5}
+        ...     _ = tagger.insert(id="a", time="2019-07-04T17:33:49Z", magnitude=6.4, **here)
+        ...     sent = tagger.insert(id="b", time="2019-07-06T03:19:53Z", magnitude=7.1, **here)
+        >>> [(message["id"], message["role"]) for message in sent if message["kind"] == "tag"]
+        [('a', 'foreshock'), ('b', 'mainshock')]
+        """
         self._processor = Processor(state, history, options, max_future)
         self._lock = threading.RLock()
 
@@ -85,14 +98,14 @@ class Tagger:
                 f"cannot revise {unknown[0]!r}; the fields are {', '.join(_CHANGEABLE)}"
             )
         with self._lock:
-            return self.insert(self._standing(id) | changes)
+            return self.insert(self._newest(id) | changes)
 
     def rename(
         self, id: str, new_id: str, *, updated: str | datetime | None = None
     ) -> list[Message]:
         """Give an event another id. The old one stays an alias."""
         with self._lock:
-            return self.insert(self._standing(id), id=new_id, aliases=[id], updated=updated)
+            return self.insert(self._newest(id), id=new_id, aliases=[id], updated=updated)
 
     def delete(self, id: str, *, updated: str | datetime | None = None) -> list[Message]:
         """Withdraw an event, even one that has not come yet."""
@@ -148,9 +161,9 @@ class Tagger:
     def _versions(self) -> Versions:
         return Versions(Nodes(self._processor.state.db), self._processor.settings)
 
-    def _standing(self, id: str) -> dict[str, Any]:
+    def _newest(self, id: str) -> dict[str, Any]:
         with self._processor.state.transaction():
-            version = self._versions().standing(str(id))
+            version = self._versions().newest(str(id))
         if version is None or version.time_us is None:
             raise InputError(f"no event has the id {id!r}, or it was deleted. Insert it whole")
         fields = {name: getattr(version, name) for name in ("id", *_CHANGEABLE[1:])}

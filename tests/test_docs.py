@@ -157,3 +157,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pages
+def test_source_files_that_a_page_names_exist(page):
+    folders = "api|batch|catalog|cli|methods|report|schemas|stream|tests"
+    named = re.findall(rf"`((?:{folders})/[\w/]+\.py)`", page.read_text())
+    assert [name for name in named if not (ROOT / name).exists()] == []

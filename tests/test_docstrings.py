@@ -7,7 +7,8 @@ import quaketree
 PARTS = ("schemas", "methods", "catalog", "report", "batch", "stream", "cli")
 
 
-def test_the_examples_in_docstrings_hold():
+def test_the_examples_in_docstrings_hold(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     results = [
         doctest.testmod(importlib.import_module(module.name))
         for part in (importlib.import_module(f"{quaketree.__name__}.{name}") for name in PARTS)

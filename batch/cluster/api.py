@@ -1,111 +1,97 @@
-"""The functions that `import quaketree` offers."""
+"""`quaketree.find_parents` and `quaketree.cluster`."""
 
 import os
-from collections.abc import Callable, Sequence
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import pyarrow as pa
 
-from quaketree.batch.calls import WarningMonitor, issue_warnings, open_job
-from quaketree.batch.engine.base import Engine
-from quaketree.batch.engine.store import Store
-from quaketree.batch.ingest import TimeBlocks
-from quaketree.batch.rejected import load_rejected
-from quaketree.batch.sources import Catalog, is_dask_frame
-from quaketree.batch.views import TablePart, as_arrow, as_dask
+from quaketree.batch.job import run_in_memory, run_to_table
+from quaketree.batch.sources import Catalog, is_dask_frame, open_source
+from quaketree.batch.views import with_carried
+from quaketree.batch.warnings import WarningMonitor
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.options.cluster import CatalogOptions, ClusterOptions, ParentOptions, Request
-from quaketree.schemas.options.parameters import Parameters
-from quaketree.schemas.tables import EVENTS, PARENTS, TAGS
+from quaketree.schemas.options.cluster import (
+    ClusterKeywords,
+    ClusterRequest,
+    ParentsKeywords,
+    ParentsRequest,
+)
+from quaketree.schemas.options.signatures import with_keywords
+from quaketree.schemas.tables import CLUSTERS, PARENTS, TAGS
 
-from .estimates import estimate
-from .job import Outcome, cluster_job, keep_in_memory, needs_of, parent_tables
-from .output import cluster_to_folder
+from .job import cluster_job, parents_job
+from .output import write_result
 from .result import Clustering
 
+if TYPE_CHECKING:
+    import dask.dataframe as dd
 
-def read_catalog(catalog: Catalog, **options: Unpack[CatalogOptions]) -> Any:
-    """The selected events of a catalog, in canonical order: by time, then by id.
 
-    `catalog` is a file, folder, glob or fsspec URL, or a list of them; an Arrow table; or a pandas
-    or Dask DataFrame. The result is an Arrow table of `id`, `time`, `latitude`, `longitude`,
-    `depth` (km) and `magnitude`, or for a Dask DataFrame, a lazy Dask DataFrame.
+@with_keywords(ParentsRequest)
+def find_parents(events: Catalog, **options: Unpack[ParentsKeywords]) -> "pa.Table | dd.DataFrame":
+    """Find the parent of each event: the earlier event of least η = t · r^d · 10^(−b·m).
 
-    Options are named as the command line's flags. For the selection: `start`, `end`,
-    `min_magnitude`, `max_depth`, `bbox`, `all_types`. For reading: `format`, `column`, `carry`,
-    `date_order`, `time_unit`, `depth_unit`, `encoding`, `strict`. For execution: `workers`,
-    `memory_limit`, `scheduler`, `threads`, `block_size`, `scratch`, `worker_timeout`. By default
-    a job runs on the current Dask client, or without one, on local threads.
+    t is the delay in years, r the distance in km, and m the magnitude of the earlier event.
 
-    Rows that cannot be used are counted in a `QuaketreeWarning`.
+    Parameters
+    ----------
+    events : catalog
+        A file, folder, glob or URL, or a list of them; an Arrow table; a pandas or Dask DataFrame;
+        an ObsPy catalog; or a result of `cluster` or `decluster`.
+
+    Returns
+    -------
+    pyarrow.Table, or a lazy Dask DataFrame if the catalog is one
+        The columns of `read_catalog`, and `parent_id`, `log10_eta`, `log10_T`, `log10_R`,
+        `parent_distance_km` and `parent_delay_days`, which are null if there is no candidate.
+
+    Examples
+    --------
+    >>> import quaketree
+    >>> events = quaketree.simulate("etas", events=1000, seed=1)
+    >>> quaketree.find_parents(events, d=1.6)["parent_id"].null_count
+    1
     """
-    request = Request.from_options(options, CatalogOptions)
-    return _table(catalog, request, frozenset(), EVENTS, lambda _, blocks, __: blocks.events)
+    return run_to_table(parents_job, events, ParentsRequest.from_options(options), PARENTS)
 
 
-def find_parents(events: Catalog, **options: Unpack[ParentOptions]) -> Any:
-    """Each event with its parent, the earlier event of least η = t · r^d · 10^(−b·m).
-
-    Takes what `read_catalog` does, and the options `d` (1.6), `b` (1), `q` (0.5), `r0` (km), `t0`
-    (such as "30d"), `min_distance` (0.01 km) and `distance` ("epicentral" or "hypocentral").
-    `b` and `d` may be "auto", to estimate them; the summary of `cluster` gives the numbers.
-
-    Adds the columns `parent_id`, `log10_eta`, `log10_T`, `log10_R`, `parent_distance_km` and
-    `parent_delay_days`, which are null for an event with no earlier one within r₀ and t₀.
-    """
-    request = Request.from_options(options, ParentOptions)
-    return _table(events, request, needs_of(request.parameters), PARENTS, parent_tables)
-
-
+@with_keywords(ClusterRequest)
 def cluster(
     events: Catalog,
     *,
     output: str | os.PathLike[str] | None = None,
-    csv: bool = False,
-    **options: Unpack[ClusterOptions],
+    **options: Unpack[ClusterKeywords],
 ) -> Clustering:
-    """Clusters, mainshocks, foreshocks and aftershocks, from the links with η ≤ η₀.
+    """Find clusters, mainshocks, foreshocks and aftershocks, from the links with η ≤ η₀.
 
-    Takes what `find_parents` does, and `eta0`: a value such as 1e-5, or "auto" (the default) to
-    fit it. With `output`, the job writes that result folder as it goes, as `quaketree cluster`
-    does, and no process holds the whole catalog; `csv` adds CSV copies of its tables.
+    Parameters
+    ----------
+    events : catalog
+        A file, folder, glob or URL, or a list of them; an Arrow table; a pandas or Dask DataFrame;
+        an ObsPy catalog; or a result of `cluster` or `decluster`.
+    output : path or None
+        A result folder, which the job writes as it goes, as `quaketree cluster` does. Give it for
+        a catalog that does not fit in memory.
+
+    Returns
+    -------
+    Clustering
+        The tables `events` and `clusters`, and the `summary`.
+
+    Examples
+    --------
+    >>> import quaketree
+    >>> events = quaketree.simulate("etas", events=1000, seed=1)
+    >>> result = quaketree.cluster(events, eta0=1e-5)
+    >>> result.log10_eta0, sum(result.summary["roles"].values())
+    (-5.0, 1000)
     """
-    request = Request.from_options(options)
+    request = ClusterRequest.from_options(options)
     if output is not None:
-        outcome, graph = cluster_to_folder(events, output, request, csv, WarningMonitor()), None
-    elif csv:
+        found = write_result(events, output, request, WarningMonitor())
+    elif request.output.csv:
         raise ParameterError("csv adds files to a result folder: give output too")
     else:
-        with open_job(events, request, needs_of(request.parameters)) as (session, source, blocks):
-            outcome = cluster_job(session.engine, source, blocks, request, keep_in_memory)
-            if (graph := session.lazy_graph) is None:
-                parts, clusters, rejected, (findings,) = session.resolve(
-                    outcome.events, outcome.clusters, outcome.rejected, [outcome.findings]
-                )
-                outcome = Outcome(parts, clusters, [Store().put(load_rejected(rejected))], findings)
-    if graph is None:
-        issue_warnings(outcome.findings.summary["warnings"])
-    schema = _with_carried(TAGS, request)
-    return Clustering(outcome, schema, graph=graph, dask_views=is_dask_frame(events))
-
-
-def _table(
-    catalog: Catalog,
-    request: Request,
-    needs: frozenset[str],
-    schema: pa.Schema,
-    steps: Callable[[Engine, TimeBlocks, Parameters], Sequence[TablePart]],
-) -> Any:
-    with open_job(catalog, request, needs) as (session, _, blocks):
-        blocks, estimated = estimate(session.engine, blocks, request)
-        parts = steps(session.engine, blocks, estimated.request.parameters)
-        if (graph := session.lazy_graph) is not None:
-            return as_dask(graph, parts, _with_carried(schema, request))
-        parts, (messages,) = session.resolve(parts, [blocks.warnings])
-        table = as_arrow(parts)
-    issue_warnings(messages)
-    return table
-
-
-def _with_carried(schema: pa.Schema, request: Request) -> pa.Schema:
-    return pa.schema([*schema, *((name, pa.string()) for name in request.reading.carry)])
+        found = run_in_memory(cluster_job, open_source(events, request.reading), request)
+    schemas = {"events": with_carried(TAGS, request.reading.carry), "clusters": CLUSTERS}
+    return Clustering(found, schemas, dask_views=is_dask_frame(events))

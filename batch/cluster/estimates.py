@@ -1,8 +1,8 @@
 """`b="auto"` and `d="auto"`: the exponents of η, estimated from the selected events."""
 
-import operator
+import dataclasses
 from collections.abc import Iterator
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
@@ -11,12 +11,12 @@ from quaketree.batch.engine.base import Engine
 from quaketree.batch.engine.store import Store, TableRef, array
 from quaketree.batch.ingest import TimeBlocks
 from quaketree.batch.points import positions_km
-from quaketree.methods.magnitudes import BValue, MagnitudeHistogram, b_value, contrary_b
+from quaketree.catalog.storage.summary import CatalogFacts
+from quaketree.methods.magnitudes import BValue, MagnitudeHistogram, b_value, inconsistent_b
 from quaketree.methods.proximity import Metric
 from quaketree.methods.random_draws import shuffled
 from quaketree.schemas.arrays import Ints
-from quaketree.schemas.options.cluster import Request
-from quaketree.schemas.options.parameters import AutoParameters, Parameters
+from quaketree.schemas.options.parameters import Parameters
 from quaketree.schemas.summaries.cluster import BEstimate, DEstimate, Estimates
 
 _FEWEST_EVENTS = 50
@@ -30,39 +30,32 @@ _GREATEST_B = 5.0
 
 class Estimated(NamedTuple):
     #: With numbers in place of auto.
-    request: Request
+    parameters: Parameters
     metric: Metric
     estimates: Estimates
-
-
-class _Estimation(NamedTuple):
-    estimated: Estimated
     warnings: list[str]
 
 
-def estimate(engine: Engine, blocks: TimeBlocks, request: Request) -> tuple[TimeBlocks, Estimated]:
-    """Settle the parameters. Go on with the blocks given back, which carry any new warnings."""
-    asked = request.parameters
-    if not isinstance(asked, AutoParameters):
-        return blocks, Estimated(request, Metric.from_parameters(asked), {})
+def estimate(engine: Engine, blocks: TimeBlocks, asked: Parameters) -> tuple[TimeBlocks, Estimated]:
+    """Estimate what is auto. Go on with the blocks that come back, which carry any new warnings."""
+    metric = Metric.from_parameters(asked)
+    if not asked.auto:
+        return blocks, Estimated(asked, metric, {}, [])
     histogram = dimension = None
     if "b" in asked.auto:
         _, histogram = engine.map_merging(
             "Estimating b", _count_magnitudes, MagnitudeHistogram.merge, blocks.events
         )
     if "d" in asked.auto:
-        step, metric, count = "Estimating d", Metric.from_parameters(asked), len(blocks.events)
-        samples = engine.map(step, _sample, blocks.events, range(count), starts=blocks.starts)
-        (dimension,) = engine.map(
-            step, _fit_d, [engine.call(TableRef.join, samples)], metric=metric
-        )
-    found = engine.call(_estimation, request, asked, histogram, dimension)
-    blocks = blocks._replace(
+        step, positions = "Estimating d", range(len(blocks.events))
+        samples = engine.map(step, _sample, blocks.events, positions, starts=blocks.starts)
+        sample = engine.call(TableRef.join, samples)
+        (dimension,) = engine.map(step, _fit_d, [sample], metric=metric)
+    found = engine.call(_estimated, asked, histogram, dimension)
+    return blocks._replace(
         events=engine.with_warnings(blocks.events, found.warnings),
-        warnings=engine.call(operator.add, blocks.warnings, found.warnings),
-    )
-    # Field by field, since a lazy engine's placeholder cannot be unpacked.
-    return blocks, Estimated._make(getattr(found.estimated, name) for name in Estimated._fields)
+        facts=engine.call(CatalogFacts.with_warnings, blocks.facts, found.warnings),
+    ), found
 
 
 def _count_magnitudes(block: TableRef) -> tuple[None, MagnitudeHistogram]:
@@ -90,12 +83,9 @@ def _fit_d(sample: TableRef, *, metric: Metric) -> DEstimate | None:
     )
 
 
-def _estimation(
-    request: Request,
-    asked: AutoParameters,
-    histogram: MagnitudeHistogram | None,
-    dimension: DEstimate | None,
-) -> _Estimation:
+def _estimated(
+    asked: Parameters, histogram: MagnitudeHistogram | None, dimension: DEstimate | None
+) -> Estimated:
     estimates, numbers, warnings = Estimates(), {}, []
     if histogram is not None:
         fit = b_value(histogram)
@@ -111,11 +101,9 @@ def _estimation(
             warnings.append(_fallback("d", "at varied places"))
         else:
             numbers["d"] = dimension["d"]
-    parameters = asked.with_estimates(
-        {name: round(value, _DECIMALS) for name, value in numbers.items()}
-    )
-    settled = request._replace(parameters=parameters)
-    return _Estimation(Estimated(settled, Metric.from_parameters(parameters), estimates), warnings)
+    rounded: dict[str, Any] = {name: round(value, _DECIMALS) for name, value in numbers.items()}
+    parameters = dataclasses.replace(asked, auto=frozenset(), **rounded)
+    return Estimated(parameters, Metric.from_parameters(parameters), estimates, warnings)
 
 
 def _fallback(name: str, kind: str) -> str:
@@ -126,7 +114,7 @@ def _fallback(name: str, kind: str) -> str:
 
 
 def _drift(histogram: MagnitudeHistogram, fit: BValue) -> Iterator[str]:
-    if higher := contrary_b(histogram, fit):
+    if higher := inconsistent_b(histogram, fit):
         yield (
             f"b is {fit.b:.2f} from magnitude {fit.completeness:g} up, which is used, but "
             f"{higher.b:.2f} from {higher.completeness:g} up. Some periods or areas may be "

@@ -1,19 +1,16 @@
-"""Whole jobs, as steps on an engine."""
+"""The steps of `find_parents` and `cluster`."""
 
 from typing import NamedTuple
 
 import pyarrow as pa
 
-from quaketree.batch.engine.base import Engine
-from quaketree.batch.engine.store import Store, TableRef
-from quaketree.batch.ingest import TimeBlocks
-from quaketree.batch.sources import CatalogSource
-from quaketree.batch.views import TablePart, TableSink
+from quaketree.batch.engine.store import Store
+from quaketree.batch.job import Job, JobOutput
+from quaketree.batch.views import TablePart
 from quaketree.catalog.storage.cluster_summary import summarise_clusters
 from quaketree.methods.proximity import Metric
 from quaketree.report.cluster.plot_data import CatalogExtent, PlotData
-from quaketree.schemas.options.cluster import Request
-from quaketree.schemas.options.parameters import Parameters
+from quaketree.schemas.options.cluster import ClusterRequest, ParentsRequest
 from quaketree.schemas.summaries.cluster import ClusterSummary
 
 from .estimates import estimate
@@ -24,22 +21,12 @@ from .tags import tag
 from .threshold import fit_threshold
 
 
-def needs_of(parameters: Parameters) -> frozenset[str]:
-    """The optional columns without which an event can have no parent."""
-    return frozenset(
-        {"magnitude", "depth"} if parameters.distance == "hypocentral" else {"magnitude"}
-    )
-
-
-def keep_in_memory(name: str, part: int, parts: int, rows: pa.Table) -> TablePart:
-    """The `TableSink` of a job with no result folder."""
-    return Store().put(rows)
-
-
-def parent_tables(engine: Engine, blocks: TimeBlocks, parameters: Parameters) -> list[TablePart]:
-    metric = engine.call(Metric.from_parameters, parameters)
-    linked = look_up_parents(engine, blocks, search(engine, blocks, metric).links)
-    return engine.map("Naming parents", _parent_table, linked, metric=metric)
+def parents_job(job: Job, request: ParentsRequest) -> JobOutput[list[str]]:
+    engine = job.engine
+    blocks, estimated = estimate(engine, job.blocks, request.parameters)
+    linked = look_up_parents(engine, blocks, search(engine, blocks, estimated.metric).links)
+    tables = engine.map("Naming parents", _parent_table, linked, metric=estimated.metric)
+    return JobOutput({"events": tables}, blocks.facts.warnings)
 
 
 def _parent_table(block: LinkedBlock, *, metric: Metric) -> TablePart:
@@ -47,45 +34,32 @@ def _parent_table(block: LinkedBlock, *, metric: Metric) -> TablePart:
 
 
 class ClusterFindings(NamedTuple):
-    """All that a result says apart from its tables. Its size does not grow with the catalog."""
-
     summary: ClusterSummary
     extent: CatalogExtent
     plot_data: PlotData
     largest: pa.Table
 
 
-class Outcome(NamedTuple):
-    events: list[TablePart]
-    clusters: list[TablePart]
-    rejected: list[TableRef]
-    findings: ClusterFindings
-
-
-def cluster_job(
-    engine: Engine, source: CatalogSource, blocks: TimeBlocks, request: Request, sink: TableSink
-) -> Outcome:
-    blocks, (request, metric, estimates) = estimate(engine, blocks, request)
-    links, blocks_summary = search(engine, blocks, metric)
-    threshold, floored = fit_threshold(engine, links, request.parameters)
+def cluster_job(job: Job, request: ClusterRequest) -> JobOutput[ClusterFindings]:
+    engine = job.engine
+    blocks, estimated = estimate(engine, job.blocks, request.parameters)
+    links, blocks_summary = search(engine, blocks, estimated.metric)
+    threshold, floored = fit_threshold(engine, links, estimated.parameters)
     linked = look_up_parents(engine, blocks, links)
     (log10_eta0,) = engine.with_warnings([threshold.log10_eta0], threshold.warnings)
     forest = grow_forest(engine, blocks, links, log10_eta0)
-    tagged = tag(engine, blocks, linked, forest, metric, sink)
+    tagged = tag(engine, blocks, linked, forest, estimated.metric, job.sink)
     summary = engine.call(
         summarise_clusters,
-        request,
-        source.names,
-        blocks.statistics,
-        blocks.warnings,
-        blocks.span_us,
+        blocks.facts,
+        estimated.parameters,
         blocks_summary,
         threshold,
         floored,
         tagged.role_counts,
-        estimates,
+        estimated.estimates,
     )
     findings = engine.call(
         ClusterFindings, summary, tagged.extent, tagged.plot_data, tagged.largest
     )
-    return Outcome(tagged.events, tagged.clusters, blocks.rejected, findings)
+    return JobOutput({"events": tagged.events, "clusters": tagged.clusters}, findings)

@@ -1,55 +1,51 @@
-"""The function that `import quaketree` offers."""
+"""`quaketree.correlate`."""
 
 import os
 from typing import Unpack
 
-from quaketree.batch.calls import WarningMonitor, issue_warnings, open_job
-from quaketree.batch.cluster.result import Clustering
-from quaketree.batch.engine.store import Store
-from quaketree.batch.rejected import load_rejected
-from quaketree.batch.sources import Catalog
-from quaketree.schemas.options.correlate import CorrelationOptions, CorrelationRequest
+from quaketree.batch.job import run_in_memory
+from quaketree.batch.sources import Catalog, open_source
+from quaketree.batch.warnings import WarningMonitor
+from quaketree.schemas.options.correlate import CorrelationKeywords, CorrelationRequest
+from quaketree.schemas.options.signatures import with_keywords
 
 from .job import correlation_job
-from .output import correlate_to_folder
+from .output import write_result
 from .result import Correlation
 
 
+@with_keywords(CorrelationRequest)
 def correlate(
     events: Catalog,
     *,
     output: str | os.PathLike[str] | None = None,
-    **options: Unpack[CorrelationOptions],
+    **options: Unpack[CorrelationKeywords],
 ) -> Correlation:
     """Count the pairs of events within each distance r and time gap τ (Tosi et al., 2008).
 
-    Takes what `read_catalog` does, or the result of `cluster`, and:
+    Parameters
+    ----------
+    events : catalog
+        A file, folder, glob or URL, or a list of them; an Arrow table; a pandas or Dask DataFrame;
+        an ObsPy catalog; or a result of `cluster` or `decluster`.
+    output : path or None
+        A result folder, which the job writes as it goes, as `quaketree correlate` does. Give it for
+        a catalog that does not fit in memory.
 
-    - for the grid, `r_edges` (km), `tau_edges` (days), `distance` ("epicentral" or
-      "hypocentral"), and `r0` (km) and `t0` (such as "30d"), beyond which no pair costs time;
-    - ranges to fit: `r_fit` (km), and `tau_fit`, `boundary_fit` and `afterevent_fit` (days);
-    - `control`: "reshuffled", "uniform" or both, to count such catalogs as well;
-    - `reference_magnitudes`: the limits of bands for the earlier event of a pair, as in (6, 6.5);
-    - `thin` and `thin_references`: the share of all events, or of those earlier ones, to keep;
-    - `sample`: estimate the counts, with standard errors, from this many reference events;
-    - `seed` (0), for all that is random.
+    Returns
+    -------
+    Correlation
+        The counts and their slopes on the grid, and the fitted dimensions in the `summary`.
 
-    With `output`, the job writes that result folder, as `quaketree correlate` does, and no process
-    holds the whole catalog. Otherwise a Dask DataFrame gives a lazy result.
+    Examples
+    --------
+    >>> import quaketree
+    >>> events = quaketree.simulate("etas", events=1000, seed=1)
+    >>> quaketree.correlate(events, r_edges=[10, 5000], tau_edges=[1, 20_000]).pairs[-1, -1].item()
+    499500
     """
     request = CorrelationRequest.from_options(options)
-    if isinstance(events, Clustering):
-        events = events.events
     if output is not None:
-        result = Correlation(correlate_to_folder(events, output, request, WarningMonitor()))
-    else:
-        needs = request.parameters.needs
-        with open_job(events, request.catalog, needs) as (session, source, blocks):
-            findings = correlation_job(session.engine, source, blocks, request, WarningMonitor())
-            if session.lazy_graph is not None:
-                return Correlation(findings, blocks.rejected, session.lazy_graph)
-            (findings,), rejected = session.resolve([findings], blocks.rejected)
-            # Loaded now, because scratch files end with the session.
-            result = Correlation(findings, [Store().put(load_rejected(rejected))])
-    issue_warnings(result.summary["warnings"])
-    return result
+        return Correlation(write_result(events, output, request, WarningMonitor()))
+    source = open_source(events, request.reading)
+    return Correlation(run_in_memory(correlation_job, source, request))

@@ -1,6 +1,5 @@
-"""The steps of the job, from blocks to findings."""
+"""The steps of `correlate`."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,13 +7,11 @@ import numpy as np
 
 from quaketree.batch.engine.base import Engine
 from quaketree.batch.engine.store import TableRef, array
-from quaketree.batch.ingest import TimeBlocks
-from quaketree.batch.sources import CatalogSource
+from quaketree.batch.job import Job, JobOutput
 from quaketree.methods.correlation.counting import count_pairs
 from quaketree.methods.correlation.grid import Grid, default_r_edges, default_tau_edges
 from quaketree.methods.correlation.integral import Integral
 from quaketree.schemas.arrays import Floats, Ints
-from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.correlate import CorrelationParameters, CorrelationRequest
 from quaketree.schemas.units import DAY_US
 
@@ -22,7 +19,7 @@ from .blocks import Work, divide
 from .controls import reshuffled, uniformly_random
 from .references import ReferenceCounts, choose_references, points_of
 from .run_time import warn_if_slow
-from .summary import CorrelationFindings, Provenance, findings_of
+from .summary import CorrelationFindings, findings_of
 
 
 class _Axes(NamedTuple):
@@ -40,14 +37,8 @@ class _Axes(NamedTuple):
         return cls(r_km, tau_days, grid, len(parameters.band_limits) - 1)
 
 
-def correlation_job(
-    engine: Engine,
-    source: CatalogSource,
-    blocks: TimeBlocks,
-    request: CorrelationRequest,
-    monitor: Monitor,
-) -> CorrelationFindings:
-    parameters = request.parameters
+def correlation_job(job: Job, request: CorrelationRequest) -> JobOutput[CorrelationFindings]:
+    engine, blocks, monitor, parameters = job.engine, job.blocks, job.monitor, request.parameters
     axes = _Axes.from_parameters(parameters)
     point_blocks = choose_references(engine, blocks, parameters)
     work = divide(engine, point_blocks, axes.grid, axes.bands)
@@ -69,16 +60,10 @@ def correlation_job(
         controls.append(engine.call(Integral.total, control_bands))
         engine.discard(control.blocks)
 
-    provenance = engine.call(
-        Provenance,
-        source.names,
-        dataclasses.asdict(request.catalog.selection),
-        blocks.statistics,
-        blocks.span_us,
-        blocks.warnings,
-        work.blocks,
+    findings = engine.call(
+        findings_of, bands, controls, reference_counts, blocks.facts, work.blocks, parameters
     )
-    return engine.call(findings_of, bands, controls, reference_counts, provenance, parameters)
+    return JobOutput({}, engine.with_warnings([findings], findings.count_warnings)[0])
 
 
 def _count(

@@ -1,10 +1,11 @@
-"""The job from a catalog to a result folder."""
+"""The result folder of `correlate`."""
 
 import os
 
-from quaketree.batch.cluster.output import folder_job
+from quaketree.batch.job import JobOutput, run_to_folder
 from quaketree.batch.sources import Catalog, open_source
-from quaketree.catalog.storage.tables import REPORT, write_csv, write_summary, write_text
+from quaketree.catalog.storage.summary import write_summary
+from quaketree.catalog.storage.tables import REPORT, write_csv, write_text
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.correlate import CorrelationRequest
 
@@ -13,22 +14,17 @@ from .summary import CorrelationFindings
 from .tables import tables_of
 
 
-def correlate_to_folder(
-    catalog: Catalog, output: str | os.PathLike[str], request: CorrelationRequest, monitor: Monitor
-) -> CorrelationFindings:
-    source = open_source(catalog, request.catalog.reading)
-    job = folder_job(
-        "correlate", source, output, request.catalog, request.parameters.needs, monitor
+def write_result(
+    catalog: Catalog, folder: str | os.PathLike[str], request: CorrelationRequest, monitor: Monitor
+) -> JobOutput[CorrelationFindings]:
+    source = open_source(catalog, request.reading)
+    return run_to_folder(
+        "correlate", correlation_job, write_findings, source, folder, request, monitor
     )
-    with job as (engine, blocks, staging):
-        findings = correlation_job(engine, source, blocks, request, monitor)
-        with monitor.step("Drawing the report"):
-            write_findings(staging.folder, findings)
-    return findings
 
 
 def write_findings(folder: str, findings: CorrelationFindings) -> None:
-    from quaketree.report.correlate.page import render  # matplotlib is slow to import
+    from quaketree.report.correlate.page import render  # Matplotlib is slow to import.
 
     for name, table in tables_of(findings).items():
         write_csv(folder, "correlation" if name == "grid" else f"correlation_{name}", table)

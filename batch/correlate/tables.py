@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,14 +12,12 @@ from quaketree.schemas.arrays import Floats
 
 from .summary import CorrelationFindings
 
-TableName = Literal["grid", "space", "time", "controls", "bands"]
 
-
-def tables_of(findings: CorrelationFindings) -> dict[TableName, pa.Table]:
+def tables_of(findings: CorrelationFindings) -> dict[str, pa.Table]:
     """`controls` and `bands` are there only if they were asked for."""
     summary, integral = findings.summary, findings.integral
     table_of = partial(_table, is_estimate=summary["estimate"])
-    tables: dict[TableName, pa.Table] = {
+    tables: dict[str, pa.Table] = {
         "grid": table_of(integral, "both"),
         "space": table_of(integral, "space"),
         "time": table_of(integral, "time"),

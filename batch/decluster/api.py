@@ -6,55 +6,66 @@ from typing import NamedTuple, Unpack
 
 import pyarrow as pa
 
-from quaketree.batch.calls import WarningMonitor, issue_warnings, open_job
-from quaketree.batch.cluster.api import read_catalog
-from quaketree.batch.cluster.job import needs_of
-from quaketree.batch.engine.store import Store
-from quaketree.batch.sources import Catalog
+from quaketree.batch.convert import read_catalog
+from quaketree.batch.job import JobOutput, run_in_memory
+from quaketree.batch.sources import Catalog, open_source
+from quaketree.batch.views import with_carried
+from quaketree.batch.warnings import WarningMonitor
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.options.decluster import DeclusterOptions, DeclusterRequest
+from quaketree.schemas.options.decluster import DeclusterKeywords, DeclusterRequest
+from quaketree.schemas.options.signatures import with_keywords
+from quaketree.schemas.tables import EVENTS
 
 from .job import decluster_job
-from .output import decluster_to_file
+from .output import write_files
 from .result import Declustering
+from .scores import SCORES
 
 
+@with_keywords(DeclusterRequest)
 def decluster(
     events: Catalog,
     *,
     output: str | os.PathLike[str] | None = None,
-    scores: str | os.PathLike[str] | None = None,
-    **options: Unpack[DeclusterOptions],
+    **options: Unpack[DeclusterKeywords],
 ) -> Declustering:
-    """The background of a catalog, and how Poisson it is.
+    """Find the background events of a catalog, and test how Poisson they are.
 
-    Takes what `cluster` does, and `method`. "mainshock" (the default) keeps the largest event of
-    each cluster, and "first" the earliest. "stochastic" keeps each event with its background
-    probability, and takes `seed` (0), `reshuffles` (16) and `alpha0` (0); there b is 0 and `eta0`
-    is 0.1 unless given.
+    Parameters
+    ----------
+    events : catalog
+        A file, folder, glob or URL, or a list of them; an Arrow table; a pandas or Dask DataFrame;
+        an ObsPy catalog; or a result of `cluster` or `decluster`.
+    output : path or None
+        A file for the background events, as `quaketree decluster` writes it. Give it for a catalog
+        that does not fit in memory. The scores then go to the file `scores`, not into the result.
 
-    With `output`, the job writes that file as `quaketree decluster` does, and no process holds the
-    whole catalog. Every event's score then goes to the file `scores`, not into the result.
+    Returns
+    -------
+    Declustering
+        The tables `events`, which were kept, and `scores`, of all events; and the `summary`.
+
+    Examples
+    --------
+    >>> import quaketree
+    >>> events = quaketree.simulate("etas", events=1000, seed=1)
+    >>> result = quaketree.decluster(events, method="first", eta0=1e-5)
+    >>> len(result.scores), len(result.events) == result.summary["background_events"]
+    (1000, True)
     """
-    asked = DeclusterRequest.from_options(options)
-    request, carry = asked.catalog, asked.catalog.reading.carry
+    request = DeclusterRequest.from_options(options)
+    carry = request.reading.carry
     if output is not None:
-        names = os.fspath(output), None, None if scores is None else os.fspath(scores)
-        summary = decluster_to_file(events, *names, asked, WarningMonitor()).summary
-        result = Declustering({"events": [_Written(names[0], carry)]}, summary, carry)
-    elif scores is not None:
+        findings, _ = write_files(events, os.fspath(output), request, WarningMonitor())
+        found = JobOutput({"events": [_Written(os.fspath(output), carry)]}, findings)
+    elif request.output.scores is not None:
         raise ParameterError("scores names a second file: give output too, or use result.scores")
+    elif request.output.output_format is not None:
+        raise ParameterError("output_format is the format of a file: give output too")
     else:
-        with open_job(events, request, needs_of(request.parameters)) as (session, source, blocks):
-            kept, every, summary = decluster_job(session.engine, source, blocks, asked)
-            if (graph := session.lazy_graph) is not None:
-                return Declustering({"events": kept, "scores": every}, summary, carry, graph)
-            kept, every, (summary,) = session.resolve(kept, every, [summary])
-            # Loaded now, because scratch files end with the session.
-            kept, every = ([Store().put(part.load()) for part in table] for table in (kept, every))
-        result = Declustering({"events": kept, "scores": every}, summary, carry)
-    issue_warnings(summary["warnings"])
-    return result
+        found = run_in_memory(decluster_job, open_source(events, request.reading), request)
+    schemas = {"events": with_carried(EVENTS, carry), "scores": with_carried(SCORES, carry)}
+    return Declustering(found, schemas)
 
 
 class _Written(NamedTuple):

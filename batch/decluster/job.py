@@ -1,33 +1,21 @@
-"""The whole job, as steps on an engine."""
+"""The steps of `decluster`."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from quaketree.batch.cluster.estimates import estimate
+from quaketree.batch.cluster.estimates import Estimated, estimate
 from quaketree.batch.cluster.forest import grow_forest
 from quaketree.batch.cluster.search import search
 from quaketree.batch.cluster.threshold import fit_threshold
-from quaketree.batch.engine.base import Engine
-from quaketree.batch.engine.store import TableRef
-from quaketree.batch.ingest import TimeBlocks
-from quaketree.batch.sources import CatalogSource
-from quaketree.catalog.quality.statistics import ReadStatistics
+from quaketree.batch.ingest import starts_of
+from quaketree.batch.job import Job, JobOutput
+from quaketree.catalog.storage.summary import CatalogFacts
 from quaketree.methods.threshold import Threshold
 from quaketree.schemas.arrays import Ints
-from quaketree.schemas.options.cluster import Request
-from quaketree.schemas.options.decluster import DeclusterRequest, Method, Thinning
-from quaketree.schemas.summaries.cluster import Estimates
-from quaketree.schemas.summaries.decluster import (
-    FORMAT_VERSION,
-    DeclusterSummary,
-    PoissonTests,
-    ThinningSummary,
-)
-from quaketree.schemas.units import format_time
-from quaketree.schemas.version import VERSION
+from quaketree.schemas.options.decluster import DeclusterRequest
+from quaketree.schemas.summaries.decluster import DeclusterSummary, PoissonTests
 
-from .kappa import find_kappas, starts_of
+from .kappa import find_kappas
 from .poisson_tests import poisson_tests
 from .scores import PROBABILITY_UNIT, keep_firsts, keep_mainshocks, thin
 
@@ -36,29 +24,24 @@ _STEP = "Declustering"
 _FEW_COPIED = 0.1
 
 
-class Outcome(NamedTuple):
-    #: Those that were kept.
-    events: Sequence[TableRef]
-    scores: Sequence[TableRef]
+class DeclusterFindings(NamedTuple):
     summary: DeclusterSummary
 
 
-def decluster_job(
-    engine: Engine, source: CatalogSource, blocks: TimeBlocks, asked: DeclusterRequest
-) -> Outcome:
-    blocks, (request, metric, estimates) = estimate(engine, blocks, asked.catalog)
-    links = search(engine, blocks, metric).links
-    threshold, _ = fit_threshold(engine, links, request.parameters)
+def decluster_job(job: Job, request: DeclusterRequest) -> JobOutput[DeclusterFindings]:
+    engine, method, thinning = job.engine, request.choice.method, request.thinning
+    blocks, estimated = estimate(engine, job.blocks, request.parameters)
+    links = search(engine, blocks, estimated.metric).links
+    threshold, _ = fit_threshold(engine, links, estimated.parameters)
     log10_eta0, positions = threshold.log10_eta0, range(len(links))
     common = {"starts": blocks.starts, "store": engine.store}
-    stochastic = None
-    if (thinning := asked.thinning) is not None:
-        kappas, copied = find_kappas(engine, blocks, links, log10_eta0, metric, thinning)
+    copied = None
+    if method == "stochastic":
+        kappas, copied = find_kappas(engine, blocks, links, log10_eta0, estimated.metric, thinning)
         scored = engine.map(
             _STEP, thin, blocks.events, links, kappas, positions, thinning=thinning, **common
         )
-        stochastic = engine.call(_about_thinning, thinning, copied)
-    elif asked.method == "first":
+    elif method == "first":
         scored = engine.map(
             _STEP, keep_firsts, blocks.events, links, log10_eta0=log10_eta0, store=engine.store
         )
@@ -71,43 +54,25 @@ def decluster_job(
 
     kept = [block.kept for block in scored]
     starts = engine.call(starts_of, [engine.call(len, block) for block in kept])
-    background = blocks._replace(events=kept, starts=starts)
-    warnings = engine.call(_find_warnings, threshold, stochastic, blocks.starts)
-    catalog = engine.call(
-        _Catalog, source.names, blocks.statistics, blocks.starts, blocks.span_us, blocks.warnings
-    )
-    result = engine.call(
-        _Result,
-        background.starts,
+    background = engine.call(
+        _Background,
+        starts,
         [block.expected for block in scored],
+        copied,
         poisson_tests(engine, blocks),
-        poisson_tests(engine, background),
-        warnings,
+        poisson_tests(engine, blocks._replace(events=kept, starts=starts)),
     )
-    summary = engine.call(
-        _summary, request, asked.method, estimates, stochastic, threshold, catalog, result
+    warnings = engine.call(_find_warnings, threshold, copied, blocks.starts)
+    findings = engine.call(
+        _findings, request, blocks.facts, estimated, threshold, background, warnings
     )
     # One call, so that a lazy graph warns once whichever table is computed.
     parts = engine.with_warnings([*kept, *(block.scores for block in scored)], warnings)
-    return Outcome(parts[: len(kept)], parts[len(kept) :], summary)
+    return JobOutput({"events": parts[: len(kept)], "scores": parts[len(kept) :]}, findings)
 
 
-def _about_thinning(thinning: Thinning, copied: int) -> ThinningSummary:
-    return ThinningSummary(
-        seed=thinning.seed,
-        reshuffles=thinning.reshuffles,
-        alpha0=thinning.alpha0,
-        reshuffled_events=copied,
-    )
-
-
-def _find_warnings(
-    threshold: Threshold, stochastic: ThinningSummary | None, starts: Ints
-) -> list[str]:
-    if (
-        stochastic is None
-        or (copied := stochastic["reshuffled_events"]) >= _FEW_COPIED * starts[-1]
-    ):
+def _find_warnings(threshold: Threshold, copied: int | None, starts: Ints) -> list[str]:
+    if copied is None or copied >= _FEW_COPIED * starts[-1]:
         return threshold.warnings
     return [
         f"Only {copied:,} of {starts[-1]:,} events have eta above {10**threshold.log10_eta0:g} and "
@@ -116,55 +81,41 @@ def _find_warnings(
     ]
 
 
-class _Catalog(NamedTuple):
-    inputs: list[str]
-    statistics: ReadStatistics
-    starts: Ints
-    span_us: tuple[int, int] | None
-    warnings: list[str]
-
-
-class _Result(NamedTuple):
+class _Background(NamedTuple):
     starts: Ints
     expected: Sequence[int]
+    #: The events in each reshuffled catalog of the stochastic method.
+    copied: int | None
     before: PoissonTests
     after: PoissonTests
-    warnings: list[str]
 
 
-def _summary(
-    request: Request,
-    method: Method,
-    estimates: Estimates,
-    stochastic: ThinningSummary | None,
+def _findings(
+    request: DeclusterRequest,
+    catalog: CatalogFacts,
+    estimated: Estimated,
     threshold: Threshold,
-    catalog: _Catalog,
-    result: _Result,
-) -> DeclusterSummary:
-    events, kept, span_us = int(catalog.starts[-1]), int(result.starts[-1]), catalog.span_us
-    expected = sum(result.expected) * PROBABILITY_UNIT
-    selection = dataclasses.asdict(request.selection)
-    summary = DeclusterSummary(
-        format_version=FORMAT_VERSION,
-        kind="decluster",
-        quaketree_version=VERSION,
-        inputs=catalog.inputs,
-        method=method,
-        parameters=dataclasses.asdict(request.parameters),
-        stochastic=stochastic,
-        selection=selection | {"bbox": selection["bbox"] and list(selection["bbox"])},
-        rows_read=catalog.statistics.rows_read,
-        left_out=dict(sorted(catalog.statistics.left_out.items())),
-        events=events,
-        first_time=format_time(span_us[0]) if span_us else None,
-        last_time=format_time(span_us[1]) if span_us else None,
-        log10_eta0=threshold.log10_eta0,
-        eta0_source=threshold.source,
-        background_events=kept,
-        background_share=kept / events if events else None,
-        expected_background_share=expected / events if events else None,
-        before=result.before,
-        after=result.after,
-        warnings=[*catalog.warnings, *result.warnings],
-    )
-    return {**summary, "estimates": estimates} if estimates else summary
+    background: _Background,
+    warnings: list[str],
+) -> DeclusterFindings:
+    events, kept, copied = catalog.events, int(background.starts[-1]), background.copied
+    expected = sum(background.expected) * PROBABILITY_UNIT
+    stochastic = request.thinning.to_json() | {"reshuffled_events": copied}
+    summary: DeclusterSummary = catalog.summary(
+        "decluster",
+        method=request.choice.method,
+        parameters=estimated.parameters.to_json(),
+        stochastic=None if copied is None else stochastic,
+    ) | {
+        "log10_eta0": threshold.log10_eta0,
+        "eta0_source": threshold.source,
+        "background_events": kept,
+        "background_share": kept / events if events else None,
+        "expected_background_share": expected / events if events else None,
+        "before": background.before,
+        "after": background.after,
+        "warnings": [*catalog.warnings, *warnings],
+    }
+    if estimated.estimates:
+        summary["estimates"] = estimated.estimates
+    return DeclusterFindings(summary)

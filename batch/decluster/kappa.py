@@ -13,7 +13,7 @@ import pyarrow as pa
 from quaketree.batch.cluster.search import search
 from quaketree.batch.engine.base import Engine, shuffle
 from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, array
-from quaketree.batch.ingest import TimeBlocks, even_cuts
+from quaketree.batch.ingest import TimeBlocks, even_cuts, starts_of
 from quaketree.batch.points import time_block_of
 from quaketree.methods.declustering.stochastic import reshuffled_times_us
 from quaketree.methods.proximity import Metric
@@ -73,11 +73,6 @@ def find_kappas(
     means = engine.map("", _return_means, sums, starts=blocks.starts, store=store)
     engine.discard([*assigned, *originals, *sums])
     return Kappas(shuffle(engine, means, count), copied)
-
-
-def starts_of(sizes: Sequence[int]) -> Ints:
-    """The `TimeBlocks.starts` of blocks of these sizes."""
-    return np.cumsum([0, *sizes])
 
 
 def _labelled(events: pa.Table, first_number: int, is_copy: bool) -> pa.Table:

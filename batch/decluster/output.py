@@ -1,65 +1,69 @@
-"""The job that goes from a catalog to files."""
+"""The files of `decluster`: the background events, and the scores."""
 
+import dataclasses
 import os
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from quaketree.batch.cluster.job import needs_of
-from quaketree.batch.engine.session import open_session
-from quaketree.batch.ingest import ingest, require_events
+from quaketree.batch.ingest import require_events
+from quaketree.batch.job import JobOutput, open_job
 from quaketree.batch.rejected import rejected_beside, save_rejected_beside
 from quaketree.batch.sources import Catalog, open_source
 from quaketree.catalog.storage.catalog_file import check_destination, write_events
 from quaketree.catalog.storage.paths import locate, url_of
 from quaketree.catalog.storage.staging import private_folder, refuse_to_overwrite
+from quaketree.catalog.storage.summary import write_summary
+from quaketree.schemas.analyses import DECLUSTERED_FILES
 from quaketree.schemas.errors import CatalogError, OutputError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.decluster import DeclusterRequest
-from quaketree.schemas.summaries.decluster import DeclusterSummary
 
-from .job import decluster_job
-
-
-class Declustered(NamedTuple):
-    summary: DeclusterSummary
-    #: The file of the rows that could not be used, if there are any.
-    rejected: str | None
+from .job import DeclusterFindings, decluster_job
 
 
-def decluster_to_file(
-    catalog: Catalog,
-    output: str,
-    output_format: str | None,
-    scores: str | None,
-    asked: DeclusterRequest,
-    monitor: Monitor,
-) -> Declustered:
-    """Decluster a catalog of any size. `scores` names a second file, for every event."""
+def write_files(
+    catalog: Catalog, output: str, request: DeclusterRequest, monitor: Monitor
+) -> tuple[DeclusterFindings, str | None]:
+    """Decluster a catalog of any size. Also returns the file of rejected rows, if there are any."""
+    output_format, scores = request.output.output_format, request.output.scores
     check_destination(output, output_format)
     written = [output, rejected_beside(output)]
     if scores is not None:
         check_destination(scores)
-        _check_free(scores, written)
-        written.append(scores)
-    request = asked.catalog
+        _check_free(os.fspath(scores), written)
+        written.append(os.fspath(scores))
     source = open_source(catalog, request.reading)
     refuse_to_overwrite(source.urls, written)
     files, path = locate(output)
     with (
         private_folder(url_of(files, os.path.dirname(path))) as scratch,
-        open_session(source, request.execution, monitor, scratch) as session,
+        open_job(source, request, monitor, scratch) as job,
     ):
-        engine, needs = session.engine, needs_of(request.parameters)
-        blocks = ingest(engine, source, request.selection, needs, session.block_size)
-        require_events(blocks)
-        if not blocks.starts[-1] and files.exists(path):
+        require_events(job.blocks)
+        if not job.blocks.facts.events and files.exists(path):
             raise CatalogError(f"the catalog has no events, so {output} is kept as it is")
-        outcome = decluster_job(engine, source, blocks, asked)
+        tables, findings, *_ = decluster_job(job, request)
         monitor.progress("Writing", 0, 1)
-        write_events((part.load() for part in outcome.events), output, format=output_format)
+        write_events((part.load() for part in tables["events"]), output, format=output_format)
         if scores is not None:
-            write_events((part.load() for part in outcome.scores), scores)
-        return Declustered(outcome.summary, save_rejected_beside(blocks.rejected, output))
+            write_events((part.load() for part in tables["scores"]), scores)
+        return findings, save_rejected_beside(job.blocks.rejected, output)
+
+
+def write_result(
+    catalog: Catalog, folder: str | os.PathLike[str], request: DeclusterRequest, monitor: Monitor
+) -> JobOutput[DeclusterFindings]:
+    """The same files in a folder, with their summary. `scores` is then a name within the folder."""
+    files = request.output
+    if files.scores is not None:
+        files = dataclasses.replace(files, scores=f"{folder}/{files.scores}")
+    events = f"{folder}/{DECLUSTERED_FILES[files.output_format or 'parquet']}"
+    findings, _ = write_files(catalog, events, dataclasses.replace(request, output=files), monitor)
+    write_findings(os.fspath(folder), findings)
+    return JobOutput({}, findings)
+
+
+def write_findings(folder: str, findings: DeclusterFindings) -> None:
+    write_summary(folder, findings.summary)
 
 
 def _check_free(scores: str, written: Sequence[str]) -> None:

@@ -1,6 +1,5 @@
 """The table of scores: what each method of `methods.declustering` makes of every event."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +20,7 @@ _FIELDS = [
 ]
 
 
-def schema_of(table: str, carry: Sequence[str]) -> pa.Schema:
-    added = _FIELDS if table == "scores" else []
-    return pa.schema([*EVENTS, *added, *((name, pa.string()) for name in carry)])
+SCORES = pa.schema([*EVENTS, *_FIELDS])
 
 
 class Scored(NamedTuple):

@@ -1,37 +1,52 @@
-"""`quaketree.diagnose` and its result."""
+"""`quaketree.diagnose`."""
 
 import os
 from typing import Unpack
 
-from quaketree.batch.calls import WarningMonitor, issue_warnings
-from quaketree.schemas.options.diagnose import DiagnosisOptions, DiagnosisRequest
+from quaketree.batch.job import JobOutput
+from quaketree.batch.warnings import WarningMonitor
+from quaketree.schemas.options.diagnose import DiagnosisKeywords, DiagnosisRequest
+from quaketree.schemas.options.signatures import with_keywords
 
 from .job import diagnosis_job
-from .output import diagnose_to_folder
+from .output import write_result
 from .result import Diagnosis
 from .sources import Results, open_results
 
 
+@with_keywords(DiagnosisRequest)
 def diagnose(
     results: Results,
     *,
     output: str | os.PathLike[str] | None = None,
-    **options: Unpack[DiagnosisOptions],
+    **options: Unpack[DiagnosisKeywords],
 ) -> Diagnosis:
-    """The marks of induced seismicity and the artifacts of a catalog (Zaliapin and Ben-Zion, 2016).
+    """Measure indicators of induced seismicity, and catalog artifacts.
 
-    `results` is a result of `cluster`, its folder, or a list of either to set side by side. Each
-    is held in this process's memory in turn. With `output`, that result folder is written too.
+    The method is that of Zaliapin and Ben-Zion (2016). Each result is held in memory in turn.
 
-    For the marks: `name` (one for each result), `split_at` (dates that start a new period),
-    `decay_window` (0.05 to 5 days), `resamples` (1000) and `seed` (0). For the location test:
-    `location_error` (km) or `error_column` (one that `cluster` carried, in `error_unit`), `trials`
-    (20) and `threads`. For incompleteness: `completeness` and `mainshock_magnitude`.
+    Parameters
+    ----------
+    results : Clustering, path, or a list of them
+        Results of `cluster`, or their folders, to set side by side.
+    output : path or None
+        A result folder to write, as `quaketree diagnose` does.
+
+    Returns
+    -------
+    Diagnosis
+        The tables `marks`, of the indicators, and `stability`; and the `summary`.
+
+    Examples
+    --------
+    >>> import quaketree
+    >>> events = quaketree.simulate("etas", events=1000, seed=1)
+    >>> diagnosis = quaketree.diagnose(quaketree.cluster(events, eta0=1e-5), name="simulated")
+    >>> [(run["name"], run["events"]) for run in diagnosis.runs]
+    [('simulated', 1000)]
     """
     request = DiagnosisRequest.from_options(options)
-    if output is None:
-        findings = diagnosis_job(open_results(results, request.names), request, WarningMonitor())
-    else:
-        findings = diagnose_to_folder(results, output, request, WarningMonitor())
-    issue_warnings(findings.summary["warnings"])
-    return Diagnosis(findings)
+    if output is not None:
+        return Diagnosis(write_result(results, output, request, WarningMonitor()))
+    sources = open_results(results, request.settings.name)
+    return Diagnosis(JobOutput({}, diagnosis_job(sources, request, WarningMonitor())))

@@ -1,6 +1,5 @@
 """From `cluster` results to their diagnosis, with one result in memory at a time."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,17 +7,12 @@ import pyarrow as pa
 from dask.system import CPU_COUNT
 
 from quaketree.batch.engine.store import array
+from quaketree.catalog.storage.summary import summary_header
 from quaketree.report.common.histogram import SparseHistogram
 from quaketree.schemas.errors import QuaketreeError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.diagnose import DiagnosisRequest
-from quaketree.schemas.summaries.diagnose import (
-    FORMAT_VERSION,
-    DiagnosisSummary,
-    LocationTest,
-    RunDiagnosis,
-)
-from quaketree.schemas.version import VERSION
+from quaketree.schemas.summaries.diagnose import DiagnosisSummary, LocationTest, RunDiagnosis
 
 from .location_errors import error_columns, location_errors
 from .location_test import compare, perturbations
@@ -64,15 +58,12 @@ def diagnosis_job(
             ) from None
     runs = [run for result in results for run in result.runs]
     warnings = [message for result in results for message in result.warnings]
-    summary = DiagnosisSummary(
-        format_version=FORMAT_VERSION,
-        kind="diagnose",
-        quaketree_version=VERSION,
-        inputs=[source.folder for source in sources if source.folder is not None],
-        parameters=dataclasses.asdict(parameters),
-        runs=runs,
-        warnings=[*warnings, *find_warnings(runs, parameters)],
-    )
+    summary: DiagnosisSummary = summary_header("diagnose") | {
+        "inputs": [source.folder for source in sources if source.folder is not None],
+        "parameters": parameters.to_json(),
+        "runs": runs,
+        "warnings": [*warnings, *find_warnings(runs, parameters)],
+    }
     stability = [table for result in results for table in result.stability]
     return DiagnosisFindings(
         summary,
@@ -96,7 +87,7 @@ def _examine(
     if parameters.perturbs:
         errors = location_errors(source.name, table, error_column, parameters)
         warnings += errors.warnings
-        threads = request.threads or CPU_COUNT
+        threads = request.settings.threads or CPU_COUNT
         trials = perturbations(source, table, errors.km, parameters, threads, monitor)
         floor_km = source.summary["parameters"]["min_distance"]
         tests, stability = compare(table, events, trials, errors, periods, floor_km)

@@ -13,7 +13,6 @@ from quaketree.methods.proximity import Metric
 from quaketree.schemas.arrays import Flags, Floats
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.diagnose import DiagnosisParameters
-from quaketree.schemas.options.parameters import Parameters
 from quaketree.schemas.summaries.cluster import ROLES
 from quaketree.schemas.summaries.diagnose import (
     Artifacts,
@@ -47,7 +46,7 @@ def perturbations(
     monitor: Monitor,
 ) -> Iterator[Genealogy]:
     """The result as it would be with other epicentres, one trial at a time."""
-    metric = Metric.from_parameters(Parameters(**source.summary["parameters"]))
+    metric = Metric.from_parameters(source.reader.parameters)
     observed, log10_eta0 = events_of(events, metric), source.summary["log10_eta0"]
     for trial in range(parameters.trials):
         monitor.progress("Perturbing epicentres", trial, parameters.trials)

@@ -2,14 +2,10 @@
 
 import os
 
+from quaketree.batch.job import JobOutput
 from quaketree.catalog.storage.staging import staging_folder
-from quaketree.catalog.storage.tables import (
-    REPORT,
-    TableWriter,
-    write_csv,
-    write_summary,
-    write_text,
-)
+from quaketree.catalog.storage.summary import write_summary
+from quaketree.catalog.storage.tables import REPORT, TableWriter, write_csv, write_text
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.diagnose import DiagnosisRequest
 
@@ -18,15 +14,15 @@ from .sources import Results, open_results
 from .tables import indicator_table
 
 
-def diagnose_to_folder(
+def write_result(
     results: Results, output: str | os.PathLike[str], request: DiagnosisRequest, monitor: Monitor
-) -> DiagnosisFindings:
-    sources = open_results(results, request.names)
+) -> JobOutput[DiagnosisFindings]:
+    sources = open_results(results, request.settings.name)
     with staging_folder(output, "diagnose") as staging:
         findings = diagnosis_job(sources, request, monitor)
         with monitor.step("Drawing the report"):
             write_findings(staging.folder, findings)
-    return findings
+    return JobOutput({}, findings)
 
 
 def write_findings(folder: str, findings: DiagnosisFindings) -> None:

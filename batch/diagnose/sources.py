@@ -3,70 +3,57 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
-import fsspec
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from quaketree.batch.cluster.result import Clustering
 from quaketree.batch.engine.store import array
+from quaketree.batch.views import with_carried
 from quaketree.catalog.arrays import flags, integers
+from quaketree.catalog.storage.clusterings import ClusteringReader, ClusteringSource
 from quaketree.catalog.storage.paths import locate
-from quaketree.catalog.storage.runs import HeldResult
-from quaketree.catalog.storage.tables import read_summary
 from quaketree.methods.diagnosis.genealogy import Genealogy
 from quaketree.methods.search.parents import NO_PARENT
 from quaketree.schemas.errors import InputError, ParameterError
 from quaketree.schemas.summaries.cluster import ClusterSummary
 from quaketree.schemas.tables import EVENTS, TAGS
 
-Result = str | os.PathLike[str] | Clustering
-Results = Result | Sequence[Result]
+Results = ClusteringSource | Sequence[ClusteringSource]
+
+_ROWS_AT_ONCE = 1 << 20
 
 _READ = [*EVENTS.names, "parent_id", "log10_eta", "log10_T", "log10_R"]
 _READ += ["parent_distance_km", "clustered"]
-_NEEDED = {"events", "first_time", "last_time", "parameters", "selection", "log10_eta0"}
-_NEEDED |= {"eta0_source"}
 
 
 class NamedResult(NamedTuple):
     """A result whose summary has been read, and whose events have not."""
 
     name: str
-    summary: ClusterSummary
-    origin: HeldResult | Clustering
+    reader: ClusteringReader
+
+    @property
+    def summary(self) -> ClusterSummary:
+        return cast(ClusterSummary, self.reader.summary)
 
     @property
     def folder(self) -> str | None:
-        return self.origin.folder if isinstance(self.origin, HeldResult) else None
+        return self.reader.folder
 
     def carried(self) -> list[str]:
         """The columns that `cluster` kept from the catalog."""
-        if isinstance(self.origin, Clustering):
-            names = self.origin.to_arrow().column_names
-        else:
-            try:
-                names = _dataset(self.origin.folder).schema.names
-            except (OSError, pa.ArrowException) as error:
-                raise self._damaged(_cause(error)) from None
-        return [name for name in names if name not in TAGS.names]
+        return [name for name in self.reader.column_names("events") if name not in TAGS.names]
 
     def load(self, carried: Sequence[str]) -> tuple[pa.Table, Genealogy]:
         """All events, in memory."""
-        columns = [*_READ, *carried]
-        if isinstance(self.origin, Clustering):
-            events = self.origin.to_arrow().select(columns)
-        else:
-            try:
-                schema = pa.schema([*map(TAGS.field, _READ), *((n, pa.string()) for n in carried)])
-                events = _dataset(self.origin.folder).read(columns).cast(schema)
-            except MemoryError:
-                raise
-            except (OSError, pa.ArrowException) as error:
-                raise self._damaged(_cause(error)) from None
+        schema = with_carried(pa.schema(map(TAGS.field, _READ)), carried)
+        batches = self.reader.batches("events", schema.names, _ROWS_AT_ONCE)
+        try:
+            events = pa.Table.from_batches((batch.cast(schema) for batch in batches), schema)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+            raise self._damaged(str(error)) from None
         return events, self._genealogy(events)
 
     def _genealogy(self, events: pa.Table) -> Genealogy:
@@ -88,15 +75,12 @@ class NamedResult(NamedTuple):
         )
 
     def _damaged(self, cause: str) -> InputError:
-        return InputError(
-            f"events.parquet in {self.folder or self.name} is not as `quaketree cluster` wrote "
-            f"it: {cause}. Cluster the catalog again."
-        )
+        return self.reader.damaged(f"events.parquet is not as it was written, as {cause}")
 
 
 def open_results(results: Results, names: Sequence[str]) -> list[NamedResult]:
-    given = results if isinstance(results, list | tuple) else [results]
-    origins = [_origin(result) for result in given]
+    given: Any = results if isinstance(results, list | tuple) else [results]
+    origins = [ClusteringReader(result) for result in given]
     if not origins:
         raise ParameterError("give at least one result of `cluster` to diagnose")
     if names and (len(names) != len(origins) or len(set(names)) != len(names)):
@@ -104,39 +88,16 @@ def open_results(results: Results, names: Sequence[str]) -> list[NamedResult]:
             f"give a different name for each result, or none; got {', '.join(map(repr, names))} "
             f"for {len(origins)}"
         )
-    summaries = [_summary(origin) for origin in origins]
     # A folder's name need not be UTF-8, but the tables that repeat it must be.
     names = [name.encode(errors="replace").decode() for name in names or _names_of(origins)]
-    sources = list(map(NamedResult, names, summaries, origins))
+    sources = list(map(NamedResult, names, origins))
     for source in sources:
         if not source.summary["events"]:
             raise InputError(f"{source.folder or source.name} has no events to diagnose")
     return sources
 
 
-def _origin(result: object) -> HeldResult | Clustering:
-    if isinstance(result, Clustering):
-        return result
-    if isinstance(result, str | os.PathLike):
-        return HeldResult(result)
-    raise InputError(
-        f"diagnose takes results of `cluster`, or their folders; got a {type(result).__name__}. "
-        "Cluster the catalog first."
-    )
-
-
-def _summary(origin: HeldResult | Clustering) -> ClusterSummary:
-    if isinstance(origin, Clustering):
-        return origin.summary
-    summary = read_summary(origin.folder, "cluster")
-    if missing := _NEEDED - summary.keys():
-        raise InputError(
-            f"summary.json in {origin.folder} has no {min(missing)}. Cluster the catalog again."
-        )
-    return summary  # type: ignore[return-value]
-
-
-def _names_of(origins: Sequence[HeldResult | Clustering]) -> list[str]:
+def _names_of(origins: Sequence[ClusteringReader]) -> list[str]:
     """The last part of each path, or the whole where that is shared, or failing that a number."""
     paths = [_path_of(origin) for origin in origins]
     names = [locate(path)[1].rpartition("/")[2] if path else "run" for path in paths]
@@ -149,21 +110,7 @@ def _names_of(origins: Sequence[HeldResult | Clustering]) -> list[str]:
     return [f"{name} {k}" if shared[name] > 1 else name for k, name in enumerate(names, 1)]
 
 
-def _path_of(origin: HeldResult | Clustering) -> str:
-    if isinstance(origin, Clustering):
+def _path_of(origin: ClusteringReader) -> str:
+    if (held := origin.held) is None:
         return ""
-    return origin.folder if origin.run is None else os.path.dirname(origin.folder)
-
-
-def _dataset(folder: str) -> pq.ParquetDataset:
-    files, path = fsspec.url_to_fs(folder)
-    # Parts are listed here because their names give the order of the rows.
-    table = f"{path.rstrip('/')}/events.parquet"
-    parts = sorted(part for part in files.find(table) if part.endswith(".parquet"))
-    if not parts:
-        raise FileNotFoundError("it is missing")
-    return pq.ParquetDataset(parts, filesystem=files, partitioning=None)
-
-
-def _cause(error: Exception) -> str:
-    return str(error).partition("\n")[0][:200].rstrip(".")
+    return held.folder if held.run is None else os.path.dirname(held.folder)

@@ -54,10 +54,10 @@ def summarise_run(
         large = round(complete_from + _LARGE, 4)
     follows_large = (events.role == AFTERSHOCK) & (events.mainshock_magnitude >= large)
 
-    estimates = five_indicators(events, period.years, parameters.decay_days, bootstrap)
+    estimates = five_indicators(events, period.years, parameters.decay_window, bootstrap)
     estimates |= magnitude_slopes(events, complete_from, bootstrap)
     values = {key: estimate.value for key, estimate in estimates.items()}
-    fitted_delays = events.strong & in_window(events.parent_delay_days, parameters.decay_days)
+    fitted_delays = events.strong & in_window(events.parent_delay_days, parameters.decay_window)
     is_floored = events.parent_distance_km < clustered_with["min_distance"]
     run = {
         "name": period.name,

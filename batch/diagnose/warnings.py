@@ -6,7 +6,7 @@ from typing import Any
 from quaketree.methods.diagnosis.bootstrap import FEWEST_CLUSTERS
 from quaketree.methods.diagnosis.decay import FEWEST_DELAYS
 from quaketree.methods.diagnosis.incompleteness import fitted_b
-from quaketree.methods.magnitudes import contrary_b
+from quaketree.methods.magnitudes import inconsistent_b
 from quaketree.schemas.arrays import Floats
 from quaketree.schemas.options.diagnose import DiagnosisParameters
 from quaketree.schemas.summaries.diagnose import RunDiagnosis
@@ -28,12 +28,12 @@ def find_warnings(runs: Sequence[RunDiagnosis], parameters: DiagnosisParameters)
     for name in dict.fromkeys(run["result"] for run in runs if run["eta0_source"] == "fallback"):
         yield f"eta0 could not be fitted to {name}, so its marks rest on the default threshold."
     for run in runs:
-        yield from _weak(run, parameters.decay_days[1])
+        yield from _weak(run, parameters.decay_window[1])
 
 
 def unsteady_b(run: RunDiagnosis, magnitude: Floats) -> Iterator[str]:
     fit = fitted_b(magnitude, run["completeness"], run["incompleteness"]["magnitude_step"])
-    if fit and (higher := contrary_b(magnitude, fit)):
+    if fit and (higher := inconsistent_b(magnitude, fit)):
         yield (
             f"In {run['name']}, b is {fit.b:.2f} from magnitude {fit.completeness:g} up, but "
             f"{higher.b:.2f} from {higher.completeness:g} up. Some periods or areas may be "

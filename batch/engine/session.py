@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import dask
 from dask.system import CPU_COUNT
 
-from quaketree.batch.sources import CatalogSource
 from quaketree.catalog.storage.staging import private_folder
 from quaketree.catalog.storage.tables import write_text
 from quaketree.schemas.errors import ParameterError
@@ -50,10 +49,17 @@ class Session(NamedTuple):
 
 @contextlib.contextmanager
 def open_session(
-    source: CatalogSource, execution: Execution, monitor: Monitor, by_output: str | None = None
+    rows: int | None,
+    urls: list[str],
+    execution: Execution,
+    monitor: Monitor,
+    by_output: str | None = None,
 ) -> Iterator[Session]:
-    """Set up a job. One that writes files gives a private folder beside them as `by_output`."""
-    if source.estimated_rows is None and by_output is None:
+    """Set up a job on about `rows` rows, read from `urls`. `rows` is None for a Dask DataFrame.
+
+    A job that writes files gives a private folder beside them as `by_output`.
+    """
+    if rows is None and by_output is None:
         if execution != Execution(block_size=execution.block_size):
             raise ParameterError(
                 "a Dask DataFrame gives a lazy result, which runs on the Dask client that is "
@@ -75,13 +81,13 @@ def open_session(
         else:
             client = _current_client()
         if client is None:
-            yield _on_threads(source, execution, monitor, scratch)
+            yield _on_threads(rows, execution, monitor, scratch)
         else:
-            yield _on_cluster(client, source, execution, monitor, scratch, by_output)
+            yield _on_cluster(client, urls, execution, monitor, scratch, by_output)
 
 
-def is_small(source: CatalogSource) -> bool:
-    return source.estimated_rows is not None and source.estimated_rows <= _LARGEST_SMALL_CATALOG
+def is_small(rows: int | None) -> bool:
+    return rows is not None and rows <= _LARGEST_SMALL_CATALOG
 
 
 def _current_client() -> "Client | None":
@@ -98,10 +104,10 @@ def _current_client() -> "Client | None":
 
 
 def _on_threads(
-    source: CatalogSource, execution: Execution, monitor: Monitor, scratch: str | None
+    rows: int | None, execution: Execution, monitor: Monitor, scratch: str | None
 ) -> Session:
     threads = execution.threads or dask.config.get("num_workers", None) or CPU_COUNT
-    small = is_small(source)
+    small = is_small(rows)
     store = Store(None if small and execution.scratch is None else scratch)
     run = partial(run_on_threads, threads=threads)
     block_size = execution.block_size or (_LARGEST_SMALL_CATALOG if small else None)
@@ -112,7 +118,7 @@ def _on_threads(
 
 def _on_cluster(
     client: "Client",
-    source: CatalogSource,
+    urls: list[str],
     execution: Execution,
     monitor: Monitor,
     scratch: str | None,
@@ -127,7 +133,7 @@ def _on_cluster(
     for mark in marks:
         write_text(mark, "")
     cluster = DaskCluster(client, monitor, execution.worker_timeout)
-    slots = cluster.check([*_spread(source.urls, 32), *marks])
+    slots = cluster.check([*_spread(urls, 32), *marks])
     # With no storage in common, tables can only pass from worker to worker within one graph.
     engine = (
         LazyEngine()

@@ -1,73 +1,129 @@
-"""The analyses of a run, each into the folder that its own command would write."""
+"""The analyses of a run: the request that each table of a configuration makes, and running it."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from quaketree.batch.cluster.output import cluster_to_folder
-from quaketree.batch.correlate.output import correlate_to_folder
-from quaketree.batch.decluster.output import decluster_to_file
-from quaketree.batch.diagnose.output import diagnose_to_folder
-from quaketree.batch.timing.output import timing_to_folder
-from quaketree.catalog.storage.tables import write_summary
+from quaketree.schemas.analyses import ANALYSES, DECLUSTERED_FILES
+from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.monitor import Monitor
-from quaketree.schemas.options.cluster import Request
+from quaketree.schemas.options.catalog import CatalogRequest
+from quaketree.schemas.options.cluster import ClusterRequest
 from quaketree.schemas.options.correlate import CorrelationRequest
+from quaketree.schemas.options.decluster import DeclusterRequest, MethodChoice
 from quaketree.schemas.options.diagnose import DiagnosisRequest
 from quaketree.schemas.options.execution import Execution
-from quaketree.schemas.options.reprocess import (
-    DECLUSTERED_FILES,
-    ClusterStep,
-    DeclusterStep,
-    TimingStep,
-)
+from quaketree.schemas.options.parameters import Parameters
+from quaketree.schemas.options.reading import ReadOptions
+from quaketree.schemas.options.selection import Selection
+from quaketree.schemas.options.timing import TimingRequest
 
-Summary = Mapping[str, Any]
+from .narrowing import narrowed
+
+Values = dict[str, Any]
+#: With another value for one of these, a threshold no longer means the same.
+_SCALE_OF_ETA = ("d", "b", "min_distance", "distance")
 
 
-@dataclasses.dataclass(frozen=True)
-class Analyses:
-    """A method for each table of the configuration. It gives the summary that it wrote."""
+class Step(NamedTuple):
+    request: Any
+    #: It reads the run's `cluster` result in place of the catalog.
+    reads_clusters: bool = False
 
-    catalog: list[str]
-    #: The run's.
-    folder: Path
+
+class Context(NamedTuple):
+    """What an analysis takes from the other tables."""
+
+    selection: Selection
+    reading: ReadOptions
     execution: Execution
-    monitor: Monitor
+    #: The analyses before it. One whose table has an error is None.
+    steps: Mapping[str, Step | None]
 
-    def cluster(self, step: ClusterStep) -> Summary:
-        folder, request = self.folder / "cluster", self._placed(step.request)
-        outcome = cluster_to_folder(self.catalog, folder, request, step.csv, self.monitor)
-        return outcome.findings.summary
+    def with_catalog(self, values: Values) -> Values:
+        """An analysis's keywords, with those that it has from [catalog]."""
+        selection = narrowed(self.selection, "catalog", values)
+        return values | self.reading.to_options() | selection.to_options()
 
-    def decluster(self, step: DeclusterStep) -> Summary:
-        folder = self.folder / "decluster"
-        summary = decluster_to_file(
-            self.catalog,
-            str(folder / DECLUSTERED_FILES[step.output_format]),
-            step.output_format,
-            str(folder / "scores.parquet") if step.scores else None,
-            step.request._replace(catalog=self._placed(step.request.catalog)),
-            self.monitor,
-        ).summary
-        write_summary(str(folder), summary)
-        return summary
+    def cluster_request(self, need: str) -> ClusterRequest | None:
+        if "cluster" not in self.steps:
+            raise ParameterError(f"{need}, so it needs a [cluster] table, which may be empty")
+        return None if (step := self.steps["cluster"]) is None else step.request
 
-    def timing(self, step: TimingStep) -> Summary:
-        folder, request = self.folder / "timing", self._placed(step.request)
-        catalog = self.folder / "cluster" if step.by_cluster else self.catalog
-        return timing_to_folder(catalog, folder, request, step.parameters, step.csv, self.monitor)
 
-    def correlate(self, request: CorrelationRequest) -> Summary:
-        folder = self.folder / "correlate"
-        request = request._replace(catalog=self._placed(request.catalog))
-        return correlate_to_folder(self.catalog, folder, request, self.monitor).summary
+def plan_analysis(name: str, context: Context, values: Values) -> Step:
+    if name in _DEPENDENT:
+        return _DEPENDENT[name](context, values)
+    return Step(ANALYSES[name].request.from_options(context.with_catalog(values)))
 
-    def diagnose(self, request: DiagnosisRequest) -> Summary:
-        folder = self.folder / "diagnose"
-        request = request._replace(names=request.names or [self.folder.name])
-        return diagnose_to_folder(self.folder / "cluster", folder, request, self.monitor).summary
 
-    def _placed(self, request: Request) -> Request:
-        return request._replace(execution=self.execution)
+def run_analysis(
+    name: str, step: Step, catalog: list[str], run: Path, execution: Execution, monitor: Monitor
+) -> Mapping[str, Any]:
+    """Write the folder that the analysis's own command would, and return its summary."""
+    request = step.request
+    if isinstance(request, CatalogRequest):
+        request = dataclasses.replace(request, execution=execution)
+    elif isinstance(request, DiagnosisRequest) and not request.settings.name:
+        settings = dataclasses.replace(request.settings, name=(run.name,))
+        request = dataclasses.replace(request, settings=settings)
+    source = run / "cluster" if step.reads_clusters else catalog
+    write_result = import_module(f"quaketree.batch.{name}.output").write_result
+    summary: Mapping[str, Any] = write_result(source, run / name, request, monitor).findings.summary
+    return summary
+
+
+def _decluster(context: Context, values: Values) -> Step:
+    values["scores"] = "scores.parquet" if values.get("scores") else None
+    if (output_format := values.setdefault("output_format", "parquet")) not in DECLUSTERED_FILES:
+        raise ParameterError(
+            f"output_format must be one of {', '.join(DECLUSTERED_FILES)}; got {output_format!r}"
+        )
+    if cluster := context.steps.get("cluster"):
+        values = _inherited(cluster.request.parameters, values) | values
+    return Step(DeclusterRequest.from_options(context.with_catalog(values)))
+
+
+def _inherited(parameters: Parameters, own: Values) -> Values:
+    """The parameters of [cluster] that hold in [decluster], unless it has its own."""
+    shared = parameters.to_options()
+    if MethodChoice.from_options(own).method == "stochastic":
+        del shared["b"], shared["eta0"]
+    elif any(own.get(key, shared[key]) != shared[key] for key in _SCALE_OF_ETA):
+        del shared["eta0"]
+    return shared
+
+
+def _timing(context: Context, values: Values) -> Step:
+    by_cluster = "min_cluster_size" in values
+    if by_cluster and (cluster := context.cluster_request("min_cluster_size tests clusters")):
+        selection = narrowed(cluster.selection, "cluster", values)
+        options = values | {"carry": cluster.reading.carry} | selection.to_options()
+    else:
+        options = context.with_catalog(values)
+    return Step(TimingRequest.from_options(options), by_cluster)
+
+
+def _correlate(context: Context, values: Values) -> Step:
+    return Step(CorrelationRequest.from_options(context.with_catalog(values) | {"carry": ()}))
+
+
+def _diagnose(context: Context, values: Values) -> Step:
+    context.cluster_request("examines the result of cluster")
+    request = DiagnosisRequest.from_options(values | {"threads": context.execution.threads})
+    if len(request.settings.name) > 1:
+        raise ParameterError("name must be one name, as there is one result to diagnose")
+    if (column := request.parameters.error_column) not in (None, *context.reading.carry):
+        raise ParameterError(f'error_column must be carried: add carry = ["{column}"] to [catalog]')
+    return Step(request, reads_clusters=True)
+
+
+#: The analyses that take more from the other tables than the catalog and its selection.
+_DEPENDENT: dict[str, Callable[[Context, Values], Step]] = {
+    "decluster": _decluster,
+    "timing": _timing,
+    "correlate": _correlate,
+    "diagnose": _diagnose,
+}

@@ -2,7 +2,7 @@
 
 import os
 
-from quaketree.batch.calls import WarningMonitor
+from quaketree.batch.warnings import WarningMonitor
 from quaketree.schemas.summaries.reprocess import RunSummary
 
 from .checks import checked_configuration
@@ -18,8 +18,26 @@ def reprocess(
     """Do the run that a TOML file describes, as `quaketree reprocess` does, and give its summary.
 
     The catalog is brought up to date and analysed into `OUTPUT/runs/NAME`, with what changed since
-    the run before, and `OUTPUT/latest` is switched to it. `output` and `scheduler` overrule the
-    file. If it names no workers and no scheduler, the current Dask client is used, if any.
+    the run before, and `OUTPUT/latest` is switched to it.
+
+    Parameters
+    ----------
+    path : path
+        The configuration file.
+    output : path or None
+        The output folder, in place of the one that the file names.
+    scheduler : str or None
+        The address of a Dask cluster to use, whatever the file says. If neither names a scheduler
+        or workers, the current Dask client is used, if there is one.
+
+    Returns
+    -------
+    dict
+        The contents of the run's `summary.json`.
+
+    Examples
+    --------
+    >>> reprocess("globe.toml", output="runs")["changes"]["counts"]["new"]  # doctest: +SKIP
     """
     return reprocess_once(
         checked_configuration(path, output, scheduler), WarningMonitor()

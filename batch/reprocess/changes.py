@@ -20,7 +20,6 @@ from quaketree.batch.engine.base import Engine, shuffle
 from quaketree.batch.engine.session import open_session
 from quaketree.batch.engine.store import PartitionedTable, Store, TableRef
 from quaketree.batch.ingest import even_cuts
-from quaketree.batch.sources import CatalogSource
 from quaketree.catalog.arrays import integers, whole
 from quaketree.catalog.parse.ids import id_keys
 from quaketree.catalog.storage.tables import TableWriter
@@ -28,7 +27,6 @@ from quaketree.schemas.arrays import Ints
 from quaketree.schemas.errors import QuaketreeError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.execution import DEFAULT_BLOCK_SIZE, Execution
-from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.summaries.reprocess import CHANGES
 
 from .comparison import COMPARED, compared, new, removed, time_of
@@ -41,6 +39,15 @@ _TIMES_SAMPLED = 4096
 
 class DamagedRunError(QuaketreeError):
     """The events of a run are not as it wrote them."""
+
+    #: The file, or the folder of parts.
+    path: Path
+
+
+def _damaged(path: str | Path, message: str) -> DamagedRunError:
+    error = DamagedRunError(message)  # Set apart from its arguments, so that Dask can pickle it.
+    error.path = Path(path)
+    return error
 
 
 class _RowGroup(NamedTuple):
@@ -63,7 +70,7 @@ class RunEvents(NamedTuple):
             sizes = (layout.row_group(k).num_rows for k in range(layout.num_row_groups))
             groups += [_RowGroup(str(file), k, rows) for k, rows in enumerate(sizes)]
         if (found := sum(group.rows for group in groups)) != self.size:
-            raise DamagedRunError(f"{self.table} has {found:,} of its {self.size:,} events")
+            raise _damaged(self.table, f"{self.table} has {found:,} of its {self.size:,} events")
         return groups
 
 
@@ -82,8 +89,7 @@ def write_changes(
     has appeared, so it may reach back beyond `before`.
     """
     sides = before.row_groups(), after.row_groups()
-    source = CatalogSource([], before.size + after.size, [], ReadOptions())
-    with open_session(source, execution, monitor, str(scratch)) as session:
+    with open_session(before.size + after.size, [], execution, monitor, str(scratch)) as session:
         engine, block_size = session.engine, session.block_size or DEFAULT_BLOCK_SIZE
         buckets = math.ceil((before.size + after.size) / block_size)
         found = _find(engine, sides, renames, buckets)
@@ -193,11 +199,11 @@ def _write(changes: TableRef, part: int, *, parts: int, writer: TableWriter) -> 
 
 
 @contextlib.contextmanager
-def _explained(file: object) -> Iterator[None]:
+def _explained(file: str | Path) -> Iterator[None]:
     try:
         yield
     except MemoryError:
         raise
     except (OSError, pa.ArrowException) as error:
         cause = str(error).partition("\n")[0].rstrip(".")
-        raise DamagedRunError(f"cannot read {file}: {cause}") from None
+        raise _damaged(file, f"cannot read {file}: {cause}") from None

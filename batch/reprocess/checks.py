@@ -7,19 +7,18 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from quaketree.catalog.agencies.http import shown
+from quaketree.catalog.agencies.http import redacted_url
 from quaketree.catalog.agencies.mirror.update import check_mirror
 from quaketree.catalog.sources.listing import list_files
 from quaketree.catalog.storage.paths import locate
 from quaketree.schemas.errors import CatalogError, ParameterError
-from quaketree.schemas.options.mirror import MirrorSettings
-from quaketree.schemas.options.reprocess import Configuration
+from quaketree.schemas.options.fetch import MirrorSettings
 
-from .configuration import gathered, load_configuration
+from .configuration import Configuration, gathered, load_configuration
 from .output import OutputFolder, check_writable
 from .toml_tables import TOP, TomlTable
 
-_CARRIED_BY_COPY = ("magnitude_type", "type", "place", "updated")
+_CARRIED_BY_MIRROR = ("magnitude_type", "type", "place", "updated")
 _SCHEDULER = re.compile(r"([a-z+]+://)?(\[[^]\s]+\]|[^\s:/]+)(:(?P<port>\d+))?|(inproc|unix)://.+")
 
 
@@ -37,7 +36,7 @@ def checked_configuration(
     ]
     if isinstance(catalog := configuration.catalog, MirrorSettings):
         checks += [
-            ("catalog", "service", partial(check_mirror, folder.copy, catalog)),
+            ("catalog", "service", partial(check_mirror, folder.mirror, catalog)),
             ("catalog", "carry", partial(_check_carry, configuration.reading.carry)),
         ]
     else:
@@ -58,16 +57,16 @@ def checked_configuration(
 def _without_secrets(configuration: Configuration) -> Configuration:
     """A service's URL may hold a key, and what is `as_used` is published with every run."""
     catalog = {
-        key: shown(value.strip()) if key in ("service", "url") and "://" in value else value
+        key: redacted_url(value.strip()) if key in ("service", "url") and "://" in value else value
         for key, value in configuration.as_used["catalog"].items()
     }
     return dataclasses.replace(configuration, as_used=configuration.as_used | {"catalog": catalog})
 
 
 def _check_carry(names: Sequence[str]) -> None:
-    if missing := [name for name in names if name not in _CARRIED_BY_COPY]:
+    if missing := [name for name in names if name not in _CARRIED_BY_MIRROR]:
         raise ParameterError(
-            f"a copy has no column {missing[0]!r}. Choose from {', '.join(_CARRIED_BY_COPY)}"
+            f"a copy has no column {missing[0]!r}. Choose from {', '.join(_CARRIED_BY_MIRROR)}"
         )
 
 

@@ -2,9 +2,8 @@
 
 import contextlib
 import dataclasses
-import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,23 +14,18 @@ from quaketree.batch.convert import convert_to_file
 from quaketree.catalog.agencies.mirror.snapshots import CURRENT, PARTS, RENAMES
 from quaketree.catalog.agencies.mirror.update import update_mirror
 from quaketree.catalog.storage.runs import events_table
+from quaketree.catalog.storage.summary import summary_header
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.monitor import Monitor
-from quaketree.schemas.options.cluster import Request
+from quaketree.schemas.options.catalog import ConvertRequest
 from quaketree.schemas.options.execution import Execution
-from quaketree.schemas.options.mirror import MirrorSettings
-from quaketree.schemas.options.parameters import Parameters
-from quaketree.schemas.options.reprocess import Configuration
-from quaketree.schemas.summaries.reprocess import (
-    FORMAT_VERSION,
-    ChangesSummary,
-    Difference,
-    RunSummary,
-)
-from quaketree.schemas.version import VERSION
+from quaketree.schemas.options.fetch import MirrorSettings
+from quaketree.schemas.options.output import FileOptions
+from quaketree.schemas.summaries.reprocess import ChangesSummary, Difference, RunSummary
 
-from .analyses import Analyses, Summary
+from .analyses import run_analysis
 from .changes import MOST_CSV_ROWS, DamagedRunError, RunEvents, write_changes
+from .configuration import Configuration
 from .lock import sole_run
 from .output import OutputFolder, Run, UnfinishedRun
 from .run_log import RunLog
@@ -43,7 +37,7 @@ _USUAL_LOSS = 0.1
 class RunResult(NamedTuple):
     run: Run
     #: The summary of each analysis.
-    results: dict[str, Summary]
+    results: dict[str, Mapping[str, Any]]
     #: The names of the runs that were deleted.
     pruned: list[str]
 
@@ -51,7 +45,7 @@ class RunResult(NamedTuple):
 class _UpdatedCatalog(NamedTuple):
     files: list[str]
     renames: pa.Table
-    #: The record of the copy, if there is one.
+    #: The record of the mirror, if there is one.
     copy: dict[str, Any] | None
 
 
@@ -65,25 +59,21 @@ def reprocess_once(configuration: Configuration, monitor: Monitor) -> RunResult:
         previous = output.previous(log)
         catalog = _updated_catalog(configuration, output, run, log)
         with _one_cluster(configuration.execution, run) as execution:
-            analyses = Analyses(catalog.files, run.folder, execution, log)
-            events, results = _analyse(configuration, analyses, run, log)
-            summary = RunSummary(
-                format_version=FORMAT_VERSION,
-                kind="reprocess",
-                quaketree_version=VERSION,
-                name=run.name,
-                number=run.number,
-                started=f"{started:%Y-%m-%dT%H:%M:%SZ}",
-                seconds=log.seconds,
-                configuration=configuration.as_used,
-                copy=catalog.copy,
-                analyses=configuration.analyses,
-                events=events,
-                settings=_settings(configuration, results.get("cluster")),
-                changes=None,
-                files=[],
-                warnings=log.warnings,
-            )
+            events, results = _analyse(configuration, catalog.files, run, execution, log)
+            summary: RunSummary = summary_header("reprocess") | {
+                "name": run.name,
+                "number": run.number,
+                "started": f"{started:%Y-%m-%dT%H:%M:%SZ}",
+                "seconds": log.seconds,
+                "configuration": configuration.as_used,
+                "copy": catalog.copy,
+                "analyses": list(configuration.analyses),
+                "events": events,
+                "settings": _settings(configuration, results.get("cluster")),
+                "changes": None,
+                "files": [],
+                "warnings": log.warnings,
+            }
             if previous is not None:
                 with log.stage("changes", f"Comparing with {previous.folder.name}"):
                     summary["changes"] = _changes(
@@ -101,11 +91,11 @@ def _updated_catalog(
     if configuration.execution.scheduler is not None:
         _try_cluster(configuration.execution, run, log)
     with log.stage("catalog", "Updating the copy of the catalog"):
-        copy = update_mirror(output.copy, settings, log)
-        if not copy.events:
+        mirror = update_mirror(output.mirror, settings, log)
+        if not mirror.events:
             raise CatalogError("the copy has no events to analyse. Check the selection")
     # Results name their inputs, and this name outlasts those of the files.
-    return _UpdatedCatalog([str(output.copy / CURRENT / PARTS)], copy.renames, copy.record())
+    return _UpdatedCatalog([str(output.mirror / CURRENT / PARTS)], mirror.renames, mirror.record())
 
 
 def _try_cluster(execution: Execution, run: UnfinishedRun, monitor: Monitor) -> None:
@@ -132,29 +122,31 @@ def _one_cluster(execution: Execution, run: UnfinishedRun) -> Iterator[Execution
 
 
 def _analyse(
-    configuration: Configuration, analyses: Analyses, run: UnfinishedRun, log: RunLog
-) -> tuple[int, dict[str, Summary]]:
+    configuration: Configuration,
+    catalog: list[str],
+    run: UnfinishedRun,
+    execution: Execution,
+    log: RunLog,
+) -> tuple[int, dict[str, Mapping[str, Any]]]:
     """The number of events that will be compared, and the summary of each analysis."""
     events, results = 0, {}
-    if configuration.cluster is None:
+    if "cluster" not in configuration.analyses:
+        # No other analysis leaves the events for the next run to compare with.
+        placed = dataclasses.replace(execution, scratch=run.scratch or run.home)
+        request = ConvertRequest(
+            configuration.selection, configuration.reading, placed, FileOptions()
+        )
         with log.stage("events", "Saving the events"):
-            events = _require_events(_save_events(configuration, analyses, run))
-    for name in configuration.analyses:
+            facts, _ = convert_to_file(catalog, str(run.folder / "events.parquet"), request, log)
+            events = _require_events(facts.events)
+    for name, step in configuration.analyses.items():
         with log.stage(name, f"Running {name}"):
-            results[name] = getattr(analyses, name)(getattr(configuration, name))
+            results[name] = run_analysis(name, step, catalog, run.folder, execution, log)
             if name == "cluster":
                 events = _require_events(results[name]["events"])
             for message in results[name]["warnings"]:
                 log.warn(message)
     return events, results
-
-
-def _save_events(configuration: Configuration, analyses: Analyses, run: UnfinishedRun) -> int:
-    """Without `cluster`, no analysis leaves the events for the next run to compare with."""
-    execution = dataclasses.replace(analyses.execution, scratch=run.scratch or run.home)
-    request = Request(configuration.reading, configuration.selection, Parameters(), execution)
-    table = str(run.folder / "events.parquet")
-    return convert_to_file(analyses.catalog, table, None, request, analyses.monitor).events
 
 
 def _require_events(events: int) -> int:
@@ -163,16 +155,16 @@ def _require_events(events: int) -> int:
     return events
 
 
-def _settings(configuration: Configuration, clustered: Summary | None) -> dict[str, Any]:
-    settings = {"cluster": clustered is not None, **vars(configuration.reading)}
+def _settings(configuration: Configuration, clustered: Mapping[str, Any] | None) -> dict[str, Any]:
+    settings = {"cluster": clustered is not None, **configuration.reading.to_json()}
     del settings["carry"], settings["strict"]
     if clustered is None:
-        settings |= vars(configuration.selection)
+        settings |= configuration.selection.to_json()
     else:
         settings |= clustered["selection"] | clustered["parameters"]
         del settings["eta0"]  # which may be auto
         settings["log10_eta0"] = clustered["log10_eta0"]
-    return dict(json.loads(json.dumps(settings)))  # as the next run will read them
+    return settings
 
 
 def _changes(
@@ -188,7 +180,7 @@ def _changes(
     try:
         counts = write_changes(before, after, renames, run.folder, scratch, execution, monitor)
     except DamagedRunError as error:
-        if str(after.table) in str(error):
+        if error.path.is_relative_to(after.table):
             raise
         # Otherwise no run could ever succeed again.
         monitor.warn(f"No changes are written, as the run before is damaged: {error}.")

@@ -11,7 +11,7 @@ from quaketree.schemas.options.selection import Selection
 
 def narrowed(outer: Selection, owner: str, options: Mapping[str, Any]) -> Selection:
     """`outer`, which is that of the table `owner`, with the limits that `options` give."""
-    limits = {name: options[name] for name in vars(outer).keys() & options.keys()}
+    limits = {name: options[name] for name in outer.declared().keys() & options.keys()}
     inner = dataclasses.replace(outer, **limits)
     for name, attribute, lies_within in (
         ("start", "start_us", operator.ge),

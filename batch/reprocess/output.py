@@ -1,6 +1,6 @@
 """The output folder: its runs, `latest`, and the run in the making.
 
-    catalog/        the copy of a service's catalog
+    catalog/        the mirror of a service's catalog
     runs/NAME/      a finished run, which never changes
     latest          a link to one of them
 
@@ -19,10 +19,13 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple, cast
 
+from quaketree.catalog.storage.atomic import switch_link, sync
 from quaketree.catalog.storage.interrupts import uninterrupted
+from quaketree.catalog.storage.locks import require_unused
 from quaketree.catalog.storage.paths import locate
-from quaketree.catalog.storage.runs import LATEST, RUNS, kind_of, read_run, without_readers
-from quaketree.catalog.storage.tables import REPORT, SUMMARY, write_summary
+from quaketree.catalog.storage.runs import LATEST, RUNS
+from quaketree.catalog.storage.summary import find_summary, read_summary, write_summary
+from quaketree.catalog.storage.tables import REPORT, SUMMARY
 from quaketree.schemas.errors import InputError, OutputError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.summaries.reprocess import RunSummary
@@ -66,7 +69,7 @@ class OutputFolder:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.copy, self.runs, self.latest = (folder / name for name in ("catalog", RUNS, LATEST))
+        self.mirror, self.runs, self.latest = (folder / name for name in ("catalog", RUNS, LATEST))
 
     def check(self) -> None:
         """Raise unless a run can be put here. Nothing is written."""
@@ -95,7 +98,7 @@ class OutputFolder:
         """Clear what killed runs left, and begin one. Unless published, it leaves nothing."""
         for leftover in self.runs.glob(f"{_UNFINISHED}*"):
             _clear(leftover, scratch)
-        self._link_to(".").unlink()  # If links are not to be had, now is the time to hear of it.
+        self._require_links()
         stamp = f"{started.astimezone(UTC):%Y-%m-%dT%H%M%SZ}"
         names = (f"{stamp}-{k}" if k > 1 else stamp for k in count(1))
         name = next(name for name in names if not os.path.lexists(self.runs / name))
@@ -117,12 +120,11 @@ class OutputFolder:
         for file in (*run.folder.glob(f"*/{SUMMARY}"), *run.folder.glob(f"*/{REPORT}")):
             file.write_bytes(file.read_bytes().replace(f"{run.home.name}/".encode(), b""))
         # After a power cut, `latest` must not lead to files that never reached the disk.
-        _sync(*run.folder.rglob("*"), run.folder)
+        sync(*run.folder.rglob("*"), run.folder)
         with uninterrupted():
             folder = run.folder.rename(self.runs / run.name)
-            _sync(self.runs)
-            self._link_to(f"{self.runs.name}/{run.name}").replace(self.latest)
-            _sync(self.folder)
+            sync(self.runs)
+            switch_link(self.latest, f"{RUNS}/{run.name}", self.folder / _NEXT_LATEST)
         return Run(folder, summary)
 
     def prune(self, keep: int, into: UnfinishedRun, monitor: Monitor) -> list[str]:
@@ -135,7 +137,7 @@ class OutputFolder:
                 monitor.note(f"Keeping {folder}, to which {min(added)} was added.")
                 continue
             try:
-                with without_readers(folder):
+                with require_unused(folder / SUMMARY):
                     folder.rename(into.home / f"pruned-{folder.name}")
                 pruned.append(folder.name)
             except BlockingIOError:
@@ -154,14 +156,15 @@ class OutputFolder:
                     runs.append(run)
         return sorted(runs, key=lambda run: (run.summary["number"], run.folder), reverse=True)
 
-    def _link_to(self, target: str) -> Path:
+    def _require_links(self) -> None:
+        """Fail before the work, and not after it, if the file system has no symbolic links."""
         link = self.folder / _NEXT_LATEST
         try:
             link.unlink(missing_ok=True)
-            link.symlink_to(target)
+            link.symlink_to(".")
+            link.unlink()
         except OSError as error:
             raise OutputError(f"cannot make a link in {self.folder}: {error.strerror}") from None
-        return link
 
 
 def check_writable(folder: Path) -> None:
@@ -179,9 +182,9 @@ class _NotARun(Exception):
 
 def _read(folder: Path) -> Run:
     """Raises an `InputError` only for a run of a later release."""
-    if kind_of(folder) != "reprocess":
+    if find_summary(folder).get("kind") != "reprocess":
         raise _NotARun
-    summary = read_run(folder)
+    summary = read_summary(folder, "reprocess")
     if not all(isinstance(summary.get(key), kind) for key, kind in _NEEDED.items()):
         raise _NotARun
     return Run(folder, cast(RunSummary, summary))
@@ -190,18 +193,6 @@ def _read(folder: Path) -> Run:
 def _listing(folder: Path) -> set[str]:
     listed = (path for path in folder.rglob("*") if not _NOT_LISTED.fullmatch(path.name))
     return {path.relative_to(folder).as_posix() for path in listed}
-
-
-def _sync(*paths: Path) -> None:
-    for path in paths:
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        except OSError:
-            if not path.is_dir():  # Not every file system can sync a folder.
-                raise
-        finally:
-            os.close(descriptor)
 
 
 def _scratch_of(home: Path, scratch: str | None) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, timedelta
 from typing import Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin
 
-from quaketree.schemas.errors import InputError
+from quaketree.schemas.errors import InputError, ParameterError
 
 T = TypeVar("T")
 
@@ -55,20 +55,8 @@ class TomlTable(NamedTuple):
         try:
             return build(dict(self.values))
         except InputError as error:
-            raise self.error_at(self._culprit(build, str(error)), error) from None
-
-    def _culprit(self, build: Callable[[dict[str, Any]], object], complaint: str) -> str | None:
-        """The key that a complaint begins with, or else the first without which it is not made."""
-        if (first_word := complaint.partition(" ")[0]) in self.values:
-            return first_word
-        for key in self.values:
-            try:
-                build({name: value for name, value in self.values.items() if name != key})
-            except InputError as error:
-                if str(error) == complaint:
-                    continue
-            return key
-        return None
+            key = error.option if isinstance(error, ParameterError) else None
+            raise self.error_at(key if key in self.values else None, error) from None
 
     def _unknown(self, key: str, keys: Mapping[str, Keys]) -> str:
         what = "table" if isinstance(self.values[key], dict) and self.name == TOP else "key"

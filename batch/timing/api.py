@@ -1,83 +1,114 @@
-"""The timing functions that `import quaketree` offers."""
+"""`quaketree.h_statistic`, `quaketree.box_count` and `quaketree.timing`."""
 
 import os
 from typing import Unpack
 
-from quaketree.batch.calls import WarningMonitor, issue_warnings
-from quaketree.batch.cluster.job import keep_in_memory
-from quaketree.batch.engine.lazy import LazyEngine
-from quaketree.batch.engine.session import open_session
-from quaketree.batch.engine.store import Store
-from quaketree.batch.ingest import ingest
-from quaketree.batch.sources import Catalog, CatalogSource
-from quaketree.schemas.options.cluster import Request
+from quaketree.batch.job import run_in_memory
+from quaketree.batch.sources import Catalog, open_source
+from quaketree.batch.views import with_carried
+from quaketree.batch.warnings import WarningMonitor, issue_warnings
+from quaketree.schemas.options.signatures import with_keywords
 from quaketree.schemas.options.timing import (
-    BoxOptions,
-    HOptions,
-    TimingOptions,
-    TimingParameters,
-    timing_request,
+    BoxKeywords,
+    BoxRequest,
+    HKeywords,
+    HRequest,
+    TimingKeywords,
+    TimingRequest,
 )
 from quaketree.schemas.summaries.timing import TimingSummary
 
-from .clusters import cluster_table
-from .job import Method, Outcome, timing_job
-from .output import timing_to_folder
+from .job import timing_job
+from .output import write_result
 from .result import BoxCount, HStatistic
-from .sources import open_plain, open_with_clusters
-from .tables import h_schema
+from .sources import open_with_clusters
+from .tables import H
 
 
-def h_statistic(events: Catalog, **options: Unpack[HOptions]) -> HStatistic:
+@with_keywords(HRequest)
+def h_statistic(events: Catalog, **options: Unpack[HKeywords]) -> HStatistic:
     """Test whether events come as a Poisson process, whatever its rate does (Vecchio et al., 2008).
 
-    Takes what `read_catalog` does, and `h_window` and `h_step`: the events in a rolling window and
-    from one to the next. Given the result of `cluster`, or its folder, it also tests each cluster
-    of at least `min_cluster_size` (100) events. A Dask DataFrame gives a lazy result.
+    Given a result of `cluster`, or its folder, it also tests each large cluster.
+
+    Parameters
+    ----------
+    events : catalog
+        A file, folder, glob or URL, or a list of them; an Arrow table; a pandas or Dask DataFrame;
+        an ObsPy catalog; or a result of `cluster` or `decluster`.
+
+    Returns
+    -------
+    HStatistic
+        The h of every event, and its test over the whole catalog and in rolling windows.
+
+    Examples
+    --------
+    >>> import quaketree
+    >>> events = quaketree.simulate("etas", events=1000, seed=1)
+    >>> test = quaketree.h_statistic(events)
+    >>> test.count, test.ks_pvalue < 0.05
+    (996, True)
     """
-    request, parameters = timing_request(options, HOptions)
+    request = HRequest.from_options(options)
     source = open_with_clusters(events, request.reading, WarningMonitor())
-    outcome, graph = _run(source, request, parameters, "h")
-    return HStatistic(outcome, graph, h_schema(request.reading.carry))
+    schemas = {"events": with_carried(H, request.reading.carry)}
+    return HStatistic(run_in_memory(timing_job, source, request), schemas)
 
 
-def box_count(events: Catalog, **options: Unpack[BoxOptions]) -> BoxCount:
-    """The fractal dimension D of the events' times, by box counting (Smalley et al., 1987).
+@with_keywords(BoxRequest)
+def box_count(events: Catalog, **options: Unpack[BoxKeywords]) -> BoxCount:
+    """Find the fractal dimension D of the events' times, by box counting (Smalley et al., 1987).
 
-    Takes what `read_catalog` does; `box_range`, the lengths of box to fit, such as (1, 8192) in
-    minutes or "1h,30d"; and `box_window` and `box_step`, the events in a rolling window and from
-    one to the next. A Dask DataFrame gives a lazy result.
+    Parameters
+    ----------
+    events : catalog
+        A file, folder, glob or URL, or a list of them; an Arrow table; a pandas or Dask DataFrame;
+        an ObsPy catalog; or a result of `cluster` or `decluster`.
+
+    Returns
+    -------
+    BoxCount
+        The share of boxes that hold an event, and D over the whole catalog and in rolling windows.
+
+    Examples
+    --------
+    >>> import quaketree
+    >>> events = quaketree.simulate("etas", events=1000, seed=1)
+    >>> 0 < quaketree.box_count(events, box_range="1h,30d").dimension < 1
+    True
     """
-    request, parameters = timing_request(options, BoxOptions)
-    return BoxCount(*_run(open_plain(events, request.reading), request, parameters, "boxes"))
+    request = BoxRequest.from_options(options)
+    return BoxCount(run_in_memory(timing_job, open_source(events, request.reading), request))
 
 
+@with_keywords(TimingRequest)
 def timing(
-    events: Catalog,
-    *,
-    output: str | os.PathLike[str],
-    csv: bool = False,
-    **options: Unpack[TimingOptions],
+    events: Catalog, *, output: str | os.PathLike[str], **options: Unpack[TimingKeywords]
 ) -> TimingSummary:
-    """Write the result folder of `quaketree timing`, and give its summary.
+    """Run the h test and box counting into a result folder, as `quaketree timing` does.
 
-    Takes the options of `h_statistic` and `box_count`. No process holds the whole catalog.
+    Parameters
+    ----------
+    events : catalog
+        A file, folder, glob or URL, or a list of them; an Arrow table; a pandas or Dask DataFrame;
+        an ObsPy catalog; or a result of `cluster` or `decluster`.
+    output : path
+        The result folder.
+
+    Returns
+    -------
+    dict
+        The contents of its `summary.json`.
+
+    Examples
+    --------
+    >>> import quaketree
+    >>> events = quaketree.simulate("etas", events=1000, seed=1)
+    >>> quaketree.timing(events, output="timing")["h"]["count"]
+    996
     """
-    summary = timing_to_folder(events, output, *timing_request(options), csv, WarningMonitor())
+    request = TimingRequest.from_options(options)
+    summary = write_result(events, output, request, WarningMonitor()).findings.summary
     issue_warnings(summary["warnings"])
     return summary
-
-
-def _run(
-    source: CatalogSource, request: Request, parameters: TimingParameters, method: Method
-) -> tuple[Outcome, LazyEngine | None]:
-    with open_session(source, request.execution, WarningMonitor()) as session:
-        engine = session.engine
-        blocks = ingest(engine, source, request.selection, frozenset(), session.block_size)
-        outcome = timing_job(engine, source, blocks, request, parameters, [method], keep_in_memory)
-        if session.lazy_graph is not None:
-            return outcome, session.lazy_graph
-        h, rows, (findings,) = session.resolve(outcome.h, outcome.clusters, [outcome.findings])
-        # Loaded now, because scratch files end with the session.
-        clusters = [Store().put(cluster_table(rows))] if rows else []
-    return Outcome(h, clusters, findings), None

@@ -22,37 +22,34 @@ _WITH_HISTOGRAM = H_CLUSTERS.append(pa.field("histogram", pa.list_(pa.int64())))
 
 
 class ClusterTests(NamedTuple):
-    tested: int
-    #: Those with a p-value under 0.05.
-    not_uniform: int
+    #: One row for each cluster that was tested, the largest first.
+    table: pa.Table
     #: The first rows of the table, each with its histogram.
     largest: pa.Table
 
     @classmethod
     def merge(cls, parts: Sequence["ClusterTests"]) -> "ClusterTests":
-        tested, not_uniform, tables = zip(*parts, strict=True)
-        largest = _largest_first(pa.concat_tables(tables))
-        return cls(sum(tested), sum(not_uniform), largest.take(np.arange(len(largest))[:_LISTED]))
+        table, largest = (
+            _largest_first(pa.concat_tables(each)) for each in zip(*parts, strict=True)
+        )
+        return cls(table, largest.take(np.arange(len(largest))[:_LISTED]))
+
+    @property
+    def not_uniform(self) -> int:
+        return int(np.count_nonzero(array(self.table, "ks_pvalue") < 0.05))
 
 
-def run_cluster_tests(
-    engine: Engine, blocks: TimeBlocks, min_size: int
-) -> tuple[list[TableRef], ClusterTests]:
-    """The rows of the table, for `cluster_table`, and what the summary says of them."""
+def run_cluster_tests(engine: Engine, blocks: TimeBlocks, min_size: int) -> ClusterTests:
     count, store = len(blocks.events), engine.store
     scattered = engine.map(
         "Gathering clusters", _partition, blocks.events, count=count, store=store
     )
     runs = shuffle(engine, scattered, count)
-    tested = engine.map_merging(
-        "Testing clusters", _test, ClusterTests.merge, runs, min_size=min_size, store=store
+    _, tested = engine.map_merging(
+        "Testing clusters", _test, ClusterTests.merge, runs, min_size=min_size
     )
     engine.discard(scattered)
     return tested
-
-
-def cluster_table(rows: Sequence[TableRef]) -> pa.Table:
-    return _largest_first(TableRef.join(rows).load())
 
 
 def _partition(block: TableRef, *, count: int, store: Store) -> PartitionedTable:
@@ -61,7 +58,7 @@ def _partition(block: TableRef, *, count: int, store: Store) -> PartitionedTable
     return store.scatter(runs, id_keys(whole(runs["cluster_id"])) % count)
 
 
-def _test(ref: TableRef, *, min_size: int, store: Store) -> tuple[TableRef, ClusterTests]:
+def _test(ref: TableRef, *, min_size: int) -> tuple[None, ClusterTests]:
     runs = ref.load()
     sized = pa.table(
         {name: runs[name] for name in CLUSTER_NAMES}
@@ -77,9 +74,7 @@ def _test(ref: TableRef, *, min_size: int, store: Store) -> tuple[TableRef, Clus
         facts = {"size": len(times_us), "start": int(times_us[0]), "end": int(times_us[-1])}
         rows.append(cluster | facts | summarise(h_values(times_us))._asdict())
     table = pa.Table.from_pylist(rows, _WITH_HISTOGRAM)
-    not_uniform = int(np.count_nonzero(array(table, "ks_pvalue") < 0.05))
-    tests = ClusterTests.merge([ClusterTests(len(table), not_uniform, table)])
-    return store.put(table.select(H_CLUSTERS.names)), tests
+    return None, ClusterTests.merge([ClusterTests(table.select(H_CLUSTERS.names), table)])
 
 
 def _largest_first(clusters: pa.Table) -> pa.Table:

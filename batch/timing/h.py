@@ -9,7 +9,7 @@ import pyarrow as pa
 from quaketree.batch.engine.base import Engine
 from quaketree.batch.engine.store import Store, TableRef
 from quaketree.batch.ingest import TimeBlocks
-from quaketree.batch.views import TablePart, TableSink
+from quaketree.batch.views import TablePart, TableSink, with_carried
 from quaketree.methods.h_statistic import (
     NEIGHBOURS,
     HSummary,
@@ -25,7 +25,7 @@ from quaketree.schemas.options.timing import TimingParameters
 
 from .halo import BlockWithHalo
 from .ks import Values, greatest_distance
-from .tables import H_WINDOWS, h_schema, joined
+from .tables import H_WINDOWS, H, joined
 from .windows import Windows
 
 
@@ -103,7 +103,7 @@ def _measure(
     rows = pa.table(
         [events["id"], events["time"], pa.array(column, from_pandas=True)]
         + [events[name] for name in carry],
-        schema=h_schema(carry),
+        schema=with_carried(H, carry),
     )
     ascending = np.sort(h[~np.isnan(h)])
     undefined = len(h) - len(ascending)

@@ -14,7 +14,7 @@ from quaketree.schemas.arrays import Ints
 from .windows import Windows
 
 
-class Times(NamedTuple):
+class BlockTimes(NamedTuple):
     """A loaded stretch. Events go by their numbers in the whole catalog."""
 
     with_halo_us: Ints
@@ -37,8 +37,8 @@ class BlockWithHalo(NamedTuple):
     start: int
     stop: int
 
-    def load(self) -> Times:
-        return Times(array(self.times.load(), "time"), self.start, self.stop)
+    def load(self) -> BlockTimes:
+        return BlockTimes(array(self.times.load(), "time"), self.start, self.stop)
 
 
 def add_halos(

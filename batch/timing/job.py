@@ -1,29 +1,19 @@
-"""The whole job, as steps on an engine."""
+"""The steps of `timing`, `h_statistic` and `box_count`."""
 
-import dataclasses
-from collections.abc import Collection
-from typing import Any, Literal, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import pyarrow as pa
 
-from quaketree.batch.engine.base import Engine
-from quaketree.batch.engine.store import TableRef
-from quaketree.batch.ingest import TimeBlocks
-from quaketree.batch.sources import CatalogSource
-from quaketree.batch.views import TablePart, TableSink
-from quaketree.catalog.quality.statistics import ReadStatistics
+from quaketree.batch.job import Job, JobOutput
+from quaketree.catalog.storage.summary import CatalogFacts
 from quaketree.schemas.arrays import Ints
-from quaketree.schemas.options.cluster import Request
-from quaketree.schemas.options.timing import TimingParameters
+from quaketree.schemas.options.timing import TimingParameters, TimingRequest
 from quaketree.schemas.summaries.timing import (
-    FORMAT_VERSION,
     BoxFindings,
     ClustersSummary,
     HFindings,
     TimingSummary,
 )
-from quaketree.schemas.units import format_time
-from quaketree.schemas.version import VERSION
 
 from .boxes import BoxCounts, box_windows, count_boxes
 from .clusters import ClusterTests, run_cluster_tests
@@ -32,13 +22,10 @@ from .h import HTest, h_windows, run_h_test
 from .halo import add_halos
 from .sources import has_clusters
 from .warnings import find_warnings
-from .windows import Windows
-
-Method = Literal["h", "boxes"]
 
 
 class TimingFindings(NamedTuple):
-    """All that a result says apart from h itself and the table of clusters. Its size is bounded."""
+    """All that a result says apart from h itself."""
 
     summary: TimingSummary
     timeline: Ints
@@ -47,89 +34,31 @@ class TimingFindings(NamedTuple):
     largest: pa.Table | None
 
 
-class Outcome(NamedTuple):
-    h: list[TablePart]
-    #: Empty unless the catalog was a `cluster` result.
-    clusters: list[TableRef]
-    findings: TimingFindings
-
-
-def timing_job(
-    engine: Engine,
-    source: CatalogSource,
-    blocks: TimeBlocks,
-    request: Request,
-    parameters: TimingParameters,
-    methods: Collection[Method],
-    sink: TableSink,
-) -> Outcome:
+def timing_job(job: Job, request: TimingRequest) -> JobOutput[TimingFindings]:
+    engine, blocks, parameters = job.engine, job.blocks, request.parameters
     plans = {"h": h_windows, "boxes": box_windows}
-    windows: dict[Method, Windows] = {
-        method: engine.call(plans[method], blocks.starts, parameters) for method in methods
+    windows = {
+        name: engine.call(plans[name], blocks.starts, parameters) for name in request.methods
     }
     with_halos = add_halos(engine, blocks, list(windows.values()))
-    h: list[TablePart] = []
-    clusters: list[TableRef] = []
-    test = cluster_tests = counted = None
-    if "h" in methods:
-        h, test = run_h_test(engine, blocks, with_halos, windows["h"], request.reading.carry, sink)
-        if has_clusters(source):
-            clusters, cluster_tests = run_cluster_tests(engine, blocks, parameters.min_cluster_size)
-    if "boxes" in methods:
-        counted = count_boxes(engine, blocks, with_halos, windows["boxes"], parameters.fit_minutes)
+    tables, test, cluster_tests, counted = {}, None, None, None
+    if "h" in windows:
+        carry = request.reading.carry
+        tables["h"], test = run_h_test(engine, blocks, with_halos, windows["h"], carry, job.sink)
+        if has_clusters(job.source):
+            cluster_tests = run_cluster_tests(engine, blocks, parameters.min_cluster_size)
+    if "boxes" in windows:
+        counted = count_boxes(engine, blocks, with_halos, windows["boxes"], parameters.box_range)
     gaps = measure_gaps(engine, blocks, with_halos)
-    about_catalog = engine.call(
-        _describe,
-        request,
-        parameters,
-        source.names,
-        blocks.statistics,
-        blocks.warnings,
-        blocks.starts,
-        blocks.span_us,
-        gaps,
-    )
     warnings = engine.call(find_warnings, test, counted, gaps, parameters)
     findings = engine.call(
-        _findings, about_catalog, warnings, parameters, gaps, test, cluster_tests, counted
+        _findings, blocks.facts, warnings, parameters, gaps, test, cluster_tests, counted
     )
-    return Outcome(h, clusters, *engine.with_warnings([findings], warnings))
-
-
-def _describe(
-    request: Request,
-    parameters: TimingParameters,
-    inputs: list[str],
-    statistics: ReadStatistics,
-    warnings: list[str],
-    starts: Ints,
-    span_us: tuple[int, int] | None,
-    gaps: GapStatistics,
-) -> TimingSummary:
-    return TimingSummary(
-        format_version=FORMAT_VERSION,
-        kind="timing",
-        quaketree_version=VERSION,
-        inputs=inputs,
-        parameters=_as_json(parameters),
-        selection=_as_json(request.selection),
-        rows_read=statistics.rows_read,
-        left_out=dict(sorted(statistics.left_out.items())),
-        events=int(starts[-1]),
-        first_time=format_time(span_us[0]) if span_us else None,
-        last_time=format_time(span_us[1]) if span_us else None,
-        times_rounded_to=gaps.rounded_to,
-        warnings=warnings,
-    )
-
-
-def _as_json(options: Any) -> dict[str, Any]:
-    fields = dataclasses.asdict(options).items()
-    return {name: list(value) if isinstance(value, tuple) else value for name, value in fields}
+    return JobOutput(tables, engine.with_warnings([findings], warnings)[0])
 
 
 def _findings(
-    about_catalog: TimingSummary,
+    catalog: CatalogFacts,
     warnings: list[str],
     parameters: TimingParameters,
     gaps: GapStatistics,
@@ -137,8 +66,11 @@ def _findings(
     cluster_tests: ClusterTests | None,
     counted: BoxCounts | None,
 ) -> TimingFindings:
-    summary, tables = about_catalog.copy(), {}
-    summary["warnings"] = summary["warnings"] + warnings
+    summary: TimingSummary = catalog.summary("timing", parameters=parameters.to_json()) | {
+        "times_rounded_to": gaps.rounded_to,
+        "warnings": [*catalog.warnings, *warnings],
+    }
+    tables = {} if cluster_tests is None else {"h_clusters": cluster_tests.table}
     if test is not None:
         summary["h"] = _h_findings(test, cluster_tests, parameters)
         tables["h_windows"] = test.rolling
@@ -155,7 +87,9 @@ def _h_findings(test: HTest, tests: ClusterTests | None, parameters: TimingParam
     count, clusters = test.whole.count, None
     if tests is not None:
         clusters = ClustersSummary(
-            min_size=parameters.min_cluster_size, count=tests.tested, not_uniform=tests.not_uniform
+            min_size=parameters.min_cluster_size,
+            count=len(tests.table),
+            not_uniform=tests.not_uniform,
         )
     survival = (test.at_least / count).tolist() if count else None
     more = {"survival": survival, "windows": test.windows.summary, "clusters": clusters}

@@ -43,9 +43,5 @@ BOX_WINDOWS = pa.schema(
 )
 
 
-def h_schema(carry: Sequence[str]) -> pa.Schema:
-    return pa.schema([*H, *((name, pa.string()) for name in carry)])
-
-
 def joined(tables: Sequence[pa.Table]) -> pa.Table:
     return pa.concat_tables(tables).combine_chunks()

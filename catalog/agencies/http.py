@@ -119,7 +119,7 @@ class WebClient:
         read: Callable[[httpx.Response], _Content],
         most_bytes: int | None,
     ) -> _Content:
-        name = shown(url)
+        name = redacted_url(url)
         try:
             reply = self._download(httpx.URL(url).copy_merge_params(parameters), most_bytes)
         except httpx.RequestError as error:
@@ -130,7 +130,7 @@ class WebClient:
         status = reply.status_code
         if not reply.is_success:
             self._hold_off(retry_after_s(reply.headers))
-            kind = ServiceUnavailableError if is_passing(status) else ServiceError
+            kind = ServiceUnavailableError if is_transient(status) else ServiceError
             is_plain = reply.headers.get("Content-Type", "").startswith("text/plain")
             detail = " ".join(_without_secrets(reply.text, url).split())[:200] if is_plain else ""
             raise kind(
@@ -148,7 +148,9 @@ class WebClient:
             for block in reply.iter_bytes():
                 body += block
                 if most_bytes is not None and len(body) > most_bytes:
-                    raise ReplyTooLargeError(f"{shown(str(url))} sent over {most_bytes:,} bytes")
+                    raise ReplyTooLargeError(
+                        f"{redacted_url(str(url))} sent over {most_bytes:,} bytes"
+                    )
         reply.headers.pop("Content-Encoding", None)  # It is unpacked now.
         return httpx.Response(
             reply.status_code, headers=reply.headers, content=bytes(body), request=reply.request
@@ -169,10 +171,10 @@ def checked_url(url: str, name: str, schemes: tuple[str, ...] = ("https", "http"
     return url
 
 
-def shown(url: str) -> str:
+def redacted_url(url: str) -> str:
     """A URL for messages, without the parts that may hold a password or a key.
 
-    >>> shown("https://me:secret@example.org/query?key=1")
+    >>> redacted_url("https://me:secret@example.org/query?key=1")
     'https://example.org/query'
     """
     return str(httpx.URL(url).copy_with(userinfo=b"", query=None, fragment=None))
@@ -194,7 +196,7 @@ def _without_secrets(text: str, url: str) -> str:
     return text
 
 
-def is_passing(status: int) -> bool:
+def is_transient(status: int) -> bool:
     """Whether the same request may succeed later."""
     return status in (408, 425, 429) or (status >= 500 and status != 501)
 

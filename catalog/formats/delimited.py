@@ -18,7 +18,7 @@ from quaketree.catalog.files.encodings import (
     utf8_blocks,
 )
 from quaketree.catalog.files.file import File
-from quaketree.catalog.parse.columns import Columns, find_columns, meaning
+from quaketree.catalog.parse.columns import Columns, field_of, find_columns
 from quaketree.catalog.parse.records import Records
 from quaketree.catalog.quality.statistics import Note
 from quaketree.schemas.arrays import Flags, Ints
@@ -293,16 +293,18 @@ def _fitted(layout: Layout, sample: Sequence[str]) -> Layout:
     names, delimiter = layout.names, layout.delimiter
     rows = {line: cells for line in sample if headers.is_data(cells := _cells(line, delimiter))}
     plain = [cells for line, cells in rows.items() if not line.startswith("#")]
-    first_field = meaning(names[0])
+    first_field = field_of(names[0])
     hash_is_data = bool(rows) and not plain and (not first_field or first_field[0] == "id")
     data = plain or list(rows.values())
-    last_field = meaning(names[-1])
+    last_field = field_of(names[-1])
     ends_in_place = last_field is not None and last_field[0] == "place"
 
     is_open_ended = [name.lower() for name in names[-3:]] == _ISC_MAGNITUDE
 
     if data and all(len(cells) == len(names) + 1 and cells[-1] for cells in data):
-        time_at = next((at for at, n in enumerate(names) if (meaning(n) or "?")[0] == "time"), None)
+        time_at = next(
+            (at for at, n in enumerate(names) if (field_of(n) or "?")[0] == "time"), None
+        )
         if delimiter == " " and time_at is not None and _is_split_time(data[0][time_at:]):
             names = (*names[:time_at], "date", "time", *names[time_at + 1 :])
         elif all(line.startswith('"') for line in rows) or (

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from quaketree.catalog.parse.columns import meaning, named_fields, plain
+from quaketree.catalog.parse.columns import field_of, named_fields, normalised_name
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
 
@@ -37,7 +37,9 @@ def is_footer(cells: Sequence[str], width: int) -> bool:
 
 
 def is_same_header(cells: Sequence[str], names: Sequence[str]) -> bool:
-    return list(filter(None, map(plain, cells))) == list(filter(None, map(plain, names)))
+    return list(filter(None, map(normalised_name, cells))) == list(
+        filter(None, map(normalised_name, names))
+    )
 
 
 def refuse_second_table(cells: Sequence[str], source: str, line: int, options: ReadOptions) -> None:
@@ -52,7 +54,7 @@ def refuse_second_table(cells: Sequence[str], source: str, line: int, options: R
 def is_units_row(cells: Sequence[str]) -> bool:
     """Whether the row under a header gives the units of its columns, or is only a rule."""
     units = {"km", "m", "deg", "degree", "degrees", "utc", "degreesnorth", "degreeseast"}
-    words = set(map(plain, cells))
+    words = set(map(normalised_name, cells))
     return not any(map(_NUMBER.match, cells)) and (words == {""} or bool(units & words))
 
 
@@ -60,6 +62,6 @@ def with_units(names: Sequence[str], units: Sequence[str]) -> list[str]:
     """The names, with the one unit that changes how a column is read."""
     in_metres = {at for at, unit in enumerate(units) if _METRES.fullmatch(unit)}
     return [
-        f"{name} (m)" if at in in_metres and meaning(f"{name} (m)") == ("depth", 0) else name
+        f"{name} (m)" if at in in_metres and field_of(f"{name} (m)") == ("depth", 0) else name
         for at, name in enumerate(names)
     ]

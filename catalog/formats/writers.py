@@ -1,11 +1,14 @@
-"""Tables as the bytes of CSV, JSON lines and GeoJSON."""
+"""The formats that are written: Parquet, CSV, JSON lines and GeoJSON."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
+from typing import IO
 
 import msgspec
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from quaketree.catalog.arrays import floats, matches, text_buffers, whole
 from quaketree.catalog.parse.values import as_text, is_number
@@ -131,3 +134,58 @@ def _json_values(column: pa.Array) -> pa.Array:
 
 def _encoded(column: pa.Array) -> pa.Array:
     return pa.array(map(msgspec.json.encode, column.to_pylist()), pa.string())
+
+
+def _write_parquet(parts: Iterator[pa.Table], stream: IO[bytes]) -> None:
+    first = next(parts)
+    # Building a dictionary for ids or times takes most of the time, only to be given up.
+    sample = first.slice(0, 10_000)
+    repetitive = [
+        name
+        for name, column in zip(sample.column_names, sample.columns, strict=True)
+        if pa.types.is_dictionary(column.type) or 4 * len(column.unique()) <= len(column)
+    ]
+    with pq.ParquetWriter(
+        stream, first.schema, compression="zstd", use_dictionary=repetitive
+    ) as writer:
+        for part in chain([first], parts):
+            writer.write_table(part)
+
+
+def _write_csv(parts: Iterator[pa.Table], stream: IO[bytes]) -> None:
+    for number, part in enumerate(parts):
+        stream.write(csv_bytes(part, header=number == 0))
+
+
+def _write_pycsep(parts: Iterator[pa.Table], stream: IO[bytes]) -> None:
+    for number, part in enumerate(parts):
+        stream.write(pycsep_bytes(part, header=number == 0))
+
+
+def _write_jsonl(parts: Iterator[pa.Table], stream: IO[bytes]) -> None:
+    for part in parts:
+        stream.write(jsonl_bytes(part))
+
+
+def _write_geojson(parts: Iterator[pa.Table], stream: IO[bytes]) -> None:
+    stream.write(b'{"type":"FeatureCollection","features":[')
+    for number, part in enumerate(parts):
+        stream.write(feature_bytes(part).removeprefix(b"" if number else b","))
+    stream.write(b"\n]}\n")
+
+
+WRITERS: dict[str, Callable[[Iterator[pa.Table], IO[bytes]], None]] = {
+    "parquet": _write_parquet,
+    "csv": _write_csv,
+    "jsonl": _write_jsonl,
+    "geojson": _write_geojson,
+    "pycsep": _write_pycsep,
+}
+OUTPUT_FORMATS = tuple(WRITERS)
+EXTENSIONS = {
+    ".parquet": "parquet",
+    ".csv": "csv",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".geojson": "geojson",
+}

@@ -35,8 +35,8 @@ _TIME = "time|hora|heure|zeit|uhrzeit|saat|oluszaman[iı]|ora|ot|jam|(?:地震�
 _DATE = f"{_OF}date|fecha|datum|tarih|olustarihi|tanggal|tgl|(?:地震の)?発生日"
 _LAYOUT = "(?:[ymd]{6,8})?t?(?:hhmm(?:ss+)?)?"
 
-#: The names of each field, as patterns of `plain` names. An earlier pattern beats a later one;
-#: two columns that fit the same pattern compete.
+#: The names of each field, as patterns of `normalised_name` names. An earlier pattern beats a later
+#: one; two columns that fit the same pattern compete.
 _NAMES = {
     "id": ["id|eventid|evid|publicid|unid|eqid|quakeid|idevent", "cuspid|eventno|eventname"],
     "time": [
@@ -146,7 +146,7 @@ class Columns:
         """The unit, hemisphere or time zone in the name of a field's column."""
         name = self.name(field)
         for pattern in _PATTERNS[field]:
-            if match := pattern.fullmatch(plain(name)):
+            if match := pattern.fullmatch(normalised_name(name)):
                 return next(filter(None, match.groupdict().values()), None)
         if field == "depth" and re.search(r"[\W_](m|met(er|re)s?)\W*$", name, re.IGNORECASE):
             return "m"
@@ -154,10 +154,10 @@ class Columns:
 
 
 @lru_cache(maxsize=4096)
-def plain(name: str) -> str:
+def normalised_name(name: str) -> str:
     """A name without case, accents, spaces and punctuation.
 
-    >>> plain(" Depth/Km")
+    >>> normalised_name(" Depth/Km")
     'depthkm'
     """
     letters = unicodedata.normalize("NFKD", name.replace("º", "").replace("Â°", "")).casefold()
@@ -165,22 +165,26 @@ def plain(name: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def meaning(name: str) -> tuple[str, int] | None:
+def field_of(name: str) -> tuple[str, int] | None:
     """The field that a name stands for, and the rank of the name among those of the field."""
     if len(name) > 100:
         return None
     for field, patterns in _PATTERNS.items():
         for rank, pattern in enumerate(patterns):
-            if pattern.fullmatch(plain(name)):
+            if pattern.fullmatch(normalised_name(name)):
                 return field, rank
     return None
 
 
 def named_fields(names: Sequence[str], options: ReadOptions) -> set[str]:
     """The fields that some of the names could stand for."""
-    present = set(map(plain, names))
-    stated = {field for field, name in options.columns.items() if name and plain(name) in present}
-    return stated | {found[0] for found in map(meaning, names) if found}
+    present = set(map(normalised_name, names))
+    stated = {
+        field
+        for field, name in options.columns.items()
+        if name and normalised_name(name) in present
+    }
+    return stated | {found[0] for found in map(field_of, names) if found}
 
 
 def find_columns(names: Sequence[str], options: ReadOptions, source: str) -> Columns:
@@ -231,17 +235,21 @@ def _candidates(names: Sequence[str], taken: set[int]) -> dict[str, list[int]]:
     ranked: dict[str, dict[int, list[int]]] = {}
     previous = None
     for position, name in enumerate(names):
-        found = meaning(name)
+        found = field_of(name)
         for field, (after, spellings) in _IN_SEQUENCE.items():
             # Ms after the seconds is a magnitude; ms is not.
-            if previous == after and plain(name) in spellings and name.strip() not in ("Ms", "MS"):
+            if (
+                previous == after
+                and normalised_name(name) in spellings
+                and name.strip() not in ("Ms", "MS")
+            ):
                 found = field, 0
         if (
             found == ("month", 0)
-            and plain(name) == "m"
+            and normalised_name(name) == "m"
             and not _starts_with_day(names[position + 1 :])
         ):
-            found = meaning(name)
+            found = field_of(name)
         found = _coordinate_part(previous, name) or found
         previous = found and found[0]
         if found and position not in taken:
@@ -255,13 +263,15 @@ def _coordinate_part(previous: str | None, name: str) -> tuple[str, int] | None:
     if coordinate not in ("latitude", "longitude") or last_part == "side":
         return None
     for part, pattern in _AFTER_COORDINATE.items():
-        if pattern.fullmatch(plain(name)) and (part != "seconds" or last_part == "minutes"):
+        if pattern.fullmatch(normalised_name(name)) and (
+            part != "seconds" or last_part == "minutes"
+        ):
             return f"{coordinate}_{part}", 1
     return None
 
 
 def _starts_with_day(names: Sequence[str]) -> bool:
-    return bool(names) and (plain(names[0]) == "d" or meaning(names[0]) == ("day", 0))
+    return bool(names) and (normalised_name(names[0]) == "d" or field_of(names[0]) == ("day", 0))
 
 
 def _keep_one_clock(fields: dict[str, int], stated: dict[str, str]) -> None:
@@ -288,7 +298,7 @@ def _time_fields(fields: dict[str, int]) -> tuple[str, ...]:
 def _position(names: Sequence[str], wanted: str, source: str) -> int | None:
     if wanted not in names and re.fullmatch(r"#\d{1,5}", wanted):
         return int(wanted[1:]) - 1 if 1 <= int(wanted[1:]) <= len(names) else None
-    for same in (str.strip, plain):
+    for same in (str.strip, normalised_name):
         found = [at for at, name in enumerate(names) if same(name) == same(wanted) != ""]
         if len(found) > 1:
             raise CatalogError(
@@ -303,7 +313,7 @@ def _position(names: Sequence[str], wanted: str, source: str) -> int | None:
 def _carried_position(
     names: Sequence[str], wanted: str, fields: dict[str, int], source: str
 ) -> int | None:
-    position, found = _position(names, wanted, source), meaning(wanted)
+    position, found = _position(names, wanted, source), field_of(wanted)
     if position is None and found and found[0] in ("magnitude_type", "type", "place", "updated"):
         return fields.get(found[0])
     return position

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from quaketree.catalog.arrays import flags
 from quaketree.schemas.arrays import Flags
 
-from .columns import plain
+from .columns import normalised_name
 from .records import Records
 from .values import as_text
 
@@ -55,16 +55,20 @@ def read_kinds(records: Records) -> NDArray[np.int8]:
 @lru_cache(maxsize=256)
 def kind_of(event_type: str | None, status: str | None = None) -> Kind:
     """What `read_kinds` makes of one event."""
-    name = plain((event_type or "")[:99])
-    if name in _DELETED or plain((status or "")[:99]) in _DELETED_STATUS:
+    name = normalised_name((event_type or "")[:99])
+    if name in _DELETED or normalised_name((status or "")[:99]) in _DELETED_STATUS:
         return Kind.DELETED
     return Kind.OTHER if _is_other(name) else Kind.EARTHQUAKE
 
 
 def where_named(column: pa.Array, test: Callable[[str], bool]) -> Flags:
-    """Where the `plain` text of a column with few distinct values passes a test."""
+    """Where the `normalised_name` text of a column with few distinct values passes a test."""
     text = as_text(column)
-    passing = [value for value in pc.unique(text).to_pylist() if value and test(plain(value[:99]))]
+    passing = [
+        value
+        for value in pc.unique(text).to_pylist()
+        if value and test(normalised_name(value[:99]))
+    ]
     if not passing:
         return np.zeros(len(text), np.bool_)
     return flags(pc.is_in(text, pa.array(passing, pa.string())))

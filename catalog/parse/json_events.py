@@ -16,7 +16,7 @@ from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.units import format_time
 
-from .columns import find_columns, meaning, named_fields
+from .columns import field_of, find_columns, named_fields
 from .records import Records
 
 Object = dict[str, Any]
@@ -115,7 +115,7 @@ def _synonyms(
     """Keys such as "mag" and "magnitude" are one column, if no object has both."""
     groups = defaultdict(list)
     for key in keys:
-        found = meaning(key)
+        found = field_of(key)
         if found and found[0] != "depth" and found[0] not in options.columns:
             groups[found if found[0] == "magnitude" else found[0]].append(key)
     return {

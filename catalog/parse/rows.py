@@ -15,7 +15,7 @@ from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.tables import TIME
 
 from .batches import KEY, KIND, NONE_REJECTED, REJECTED, Batch, row_schema
-from .columns import meaning, plain
+from .columns import field_of, normalised_name
 from .dates import NO_TIME
 from .event_types import Kind, read_kinds, where_named
 from .ids import content_ids, id_keys, read_ids
@@ -228,7 +228,7 @@ def _absent(records: Records) -> Numbers:
 def _read_depths(records: Records, options: ReadOptions, notes: dict[str, Note]) -> Numbers:
     if "depth" not in records:
         return _absent(records)
-    says_km = re.search("km|kilomet", plain(records.columns.name("depth")))
+    says_km = re.search("km|kilomet", normalised_name(records.columns.name("depth")))
     in_metres = records.columns.unit("depth") or (options.depth_unit == "m" and not says_km)
     thousands = ""
     if in_metres and is_text(records["depth"]):
@@ -304,9 +304,15 @@ def _missed_column_notes(records: Records, options: ReadOptions) -> Iterator[str
     names, stated = records.columns.names, options.columns
     if "magnitude" not in records and "magnitude" not in stated:
         yield "no_magnitude_column"
-    is_like_depth = (re.search("dep|prof|^z(k?m)?$", plain(n)) and not meaning(n) for n in names)
+    is_like_depth = (
+        re.search("dep|prof|^z(k?m)?$", normalised_name(n)) and not field_of(n) for n in names
+    )
     if "depth" not in records and "depth" not in stated and any(is_like_depth):
         yield "no_depth_column"
     for field, name in stated.items():
-        if name and name[0] != "#" and plain(records.columns.name(field)) != plain(name):
+        if (
+            name
+            and name[0] != "#"
+            and normalised_name(records.columns.name(field)) != normalised_name(name)
+        ):
             yield "unstated_column"

@@ -16,7 +16,7 @@ from quaketree.schemas.options.reading import DATE_ORDERS, ReadOptions
 from quaketree.schemas.units import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 
 from . import dates
-from .columns import meaning
+from .columns import field_of
 from .dates import NO_TIME
 from .records import Records
 from .values import as_text, is_number, is_text, read_numbers, tidy
@@ -205,7 +205,7 @@ def _completed(records: Records, times: Ints) -> Ints:
 def _with_clock(records: Records, times: Ints, notes: dict[str, Note]) -> Ints:
     """Complete a column "time" that holds only dates, where the time of day stands beside it."""
     has_parts = "hour" in records and "minute" in records
-    meanings = [found[0] for found in map(meaning, records.columns.names) if found]
+    meanings = [found[0] for found in map(field_of, records.columns.names) if found]
     if not has_parts and meanings.count("time") < 2:
         return times
     is_date = times % DAY_US == 0
@@ -338,7 +338,7 @@ class _Evidence:
         if not possible:
             raise CatalogError(
                 f"{source} mixes date orders: {self.against['dmy']} is not day-first, and "
-                f"{self.against['mdy']} is not month-first. Mend the file, or choose with "
+                f"{self.against['mdy']} is not month-first. Correct the file, or choose with "
                 "--date-order dmy or --date-order mdy"
             )
         if len(possible) > 1 and self.ambiguous:

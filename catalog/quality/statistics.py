@@ -98,7 +98,7 @@ class ReadStatistics:
     #: Rows of files without the column, by carried name.
     not_carried: dict[str, Note] = field(default_factory=dict)
     #: How tables in memory write their times: for each aspect and value, a table that shows it.
-    time_habits: dict[tuple[str, str | None], Note] = field(default_factory=dict)
+    time_conventions: dict[tuple[str, str | None], Note] = field(default_factory=dict)
     near_duplicates: NearDuplicates = field(default_factory=NearDuplicates)
     #: The first and last event of each time block, so that near-duplicates across a cut count too.
     block_ends: list[tuple[Origin, Origin]] = field(default_factory=list)
@@ -120,7 +120,7 @@ class ReadStatistics:
             add_notes(total.unusable, statistics.unusable)
             add_notes(total.notes, statistics.notes)
             add_notes(total.not_carried, statistics.not_carried)
-            add_notes(total.time_habits, statistics.time_habits)
+            add_notes(total.time_conventions, statistics.time_conventions)
             total.lacking += statistics.lacking
             total.near_duplicates += statistics.near_duplicates
             total.block_ends += statistics.block_ends
@@ -162,11 +162,12 @@ class ReadStatistics:
         return warnings + (self.near_duplicates + near_duplicates_across(cuts)).warnings(events)
 
     def _refuse_mixed_times(self) -> None:
-        for a, b in pairwise(sorted(self.time_habits)):
+        for a, b in pairwise(sorted(self.time_conventions)):
             if a[0] == b[0]:
+                here, there = self.time_conventions[a].where, self.time_conventions[b].where
                 raise CatalogError(
-                    f"the times differ in their {a[0]}: {a[1]} in {self.time_habits[a].where}, "
-                    f"but {b[1]} in {self.time_habits[b].where}. Give date_order or time_unit, "
+                    f"the times differ in their {a[0]}: {a[1]} in {here}, "
+                    f"but {b[1]} in {there}. Give date_order or time_unit, "
                     "or turn the times into one column of datetimes first"
                 )
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from quaketree.schemas.arrays import Floats, Ints
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.options.simulate import Simulation
 
 from . import laws
+from .plan import Simulation
 
 # Part of what a seed means: another value would give other catalogs.
 _BATCH_EVENTS = 200_000

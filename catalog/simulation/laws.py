@@ -10,7 +10,8 @@ from scipy.special import boxcox1p, exprel, inv_boxcox1p
 
 from quaketree.methods.rupture import rupture_length_km
 from quaketree.schemas.arrays import Floats
-from quaketree.schemas.options.simulate import Simulation
+
+from .plan import Simulation
 
 _LN10 = math.log(10)
 

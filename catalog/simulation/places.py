@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from quaketree.schemas.arrays import Floats
-from quaketree.schemas.options.simulate import Box, Simulation, width_degrees
 from quaketree.schemas.units import EARTH_RADIUS_KM
 
 from . import laws
 from .belts import FAULTS, PLATE_BOUNDARIES, Belt
+from .plan import Box, Simulation, width_degrees
 
 _DEEPEST_KM = 700.0
 _PATCHES_PER_SEGMENT = 16

@@ -7,8 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quaketree.schemas.arrays import Flags, Floats, Ints
-from quaketree.schemas.options.simulate import Simulation
 from quaketree.schemas.tables import EVENTS
+
+from .plan import Simulation
 
 #: A catalog with the truth about each event.
 SIMULATED = pa.schema(

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from quaketree.schemas.arrays import Ints
-from quaketree.schemas.options.simulate import Simulation
 
 from .families import Families, clock_span, entry_span, family_batches, founder_time_us
 from .places import Places, background_places, mainshock_place, offspring_places
+from .plan import Simulation
 from .rows import SIMULATED, SimulatedEvents, as_table
 
 PART_ROWS = 250_000

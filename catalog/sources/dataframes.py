@@ -11,7 +11,7 @@ import pyarrow as pa
 from quaketree.catalog.arrays import whole
 from quaketree.catalog.formats.quakeml import event_records
 from quaketree.catalog.parse.batches import Batch
-from quaketree.catalog.parse.columns import find_columns, meaning
+from quaketree.catalog.parse.columns import field_of, find_columns
 from quaketree.catalog.parse.records import Records
 from quaketree.catalog.parse.rows import read_rows
 from quaketree.catalog.parse.times import stated_style, surveyed_style
@@ -49,7 +49,7 @@ def read_table(data: Any, options: ReadOptions, *, name: str = "table") -> Batch
     if len(records):  # The table may be one partition of many, which must all agree.
         conventions = {"date order": style.date_order, "unit": style.unit, "clock": style.clock}
         conventions["years"] = "two digits" if style.short_years else "four digits"
-        batch.statistics.time_habits = {
+        batch.statistics.time_conventions = {
             convention: Note(1, (name, 0))
             for convention in conventions.items()
             if convention[1] is not None
@@ -68,11 +68,11 @@ def _frame_records(frame: Any, options: ReadOptions, name: str) -> Records:
     names = [str(label) for label in frame.columns]
     series = [column for _, column in frame.items()]
     # Frames often keep the time or the id as their index.
-    present = {found[0] for found in map(meaning, names) if found}
+    present = {found[0] for found in map(field_of, names) if found}
     for level, label in enumerate(frame.index.names):
         index = frame.index.get_level_values(level)
         label = "time" if label is None and index.dtype.kind == "M" else label
-        found = label is not None and meaning(str(label))
+        found = label is not None and field_of(str(label))
         if label is not None and str(label) not in names and not (found and found[0] in present):
             names.append(str(label))
             series.append(index)

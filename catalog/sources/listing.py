@@ -17,18 +17,12 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from quaketree.catalog.files.file import File, packing_of
-from quaketree.catalog.storage.runs import (
-    LATEST,
-    RUNS,
-    events_table,
-    kind_of,
-    read_run,
-    refuse_output_folder,
-)
-from quaketree.catalog.storage.tables import SUMMARY, read_summary
+from quaketree.catalog.storage.mirror_header import refuse_newer_mirror
+from quaketree.catalog.storage.runs import LATEST, RUNS, events_table, refuse_output_folder
+from quaketree.catalog.storage.summary import find_summary, read_summary
+from quaketree.catalog.storage.tables import SUMMARY
+from quaketree.schemas.analyses import files_of
 from quaketree.schemas.errors import CatalogError
-from quaketree.schemas.options.reprocess import DECLUSTERED_FILES
-from quaketree.schemas.summaries import decluster
 
 _WEB = ("http://", "https://")
 
@@ -116,28 +110,20 @@ def _events_of_result(filesystem: Any, folder: str, names: Collection[str]) -> s
         folder = os.path.realpath(folder)
     url = filesystem.unstrip_protocol(folder).removeprefix("file://")
     tables = ["events.parquet"]
-    match kind_of(url):
-        case "reprocess":
-            return f"{folder}/{events_table(read_run(url))}"
-        case "cluster":
-            read_summary(url, "cluster")
-        case "decluster":
-            read_summary(url, "decluster", decluster.FORMAT_VERSION)
-            tables = list(DECLUSTERED_FILES.values())
-        case str(kind):
+    if (kind := find_summary(url).get("kind")) == "reprocess":
+        return f"{folder}/{events_table(read_summary(url, kind))}"
+    if kind is not None:
+        if not (tables := [name for name in files_of(kind) if name.startswith("events.")]):
             raise CatalogError(f"{url} is a result of `quaketree {kind}`, which holds no catalog")
+        read_summary(url, kind)
     return next((f"{folder}/{table}" for table in tables if table in names), None)
 
 
 def _events_of_mirror(folder: Path) -> str | None:
-    """The events in a copy of a service's catalog, or in one of its snapshots."""
+    """The events in a mirror of a service's catalog, or in one of its snapshots."""
     for snapshot in (folder, folder / "current"):
         if (manifest := snapshot / "copy.json").is_file() and (snapshot / "events").is_dir():
-            from quaketree.catalog.agencies.mirror.manifest import (
-                read_manifest,  # which brings the web client with it
-            )
-
-            read_manifest(manifest)  # for its refusal of a newer format
+            refuse_newer_mirror(manifest)
             return str(snapshot.resolve() / "events")
     return None
 

@@ -1,41 +1,18 @@
 """Reading a run of `reprocess` while later runs come and go."""
 
-import contextlib
-import json
 import os
-import sys
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import fsspec
-
 from quaketree.schemas.errors import CatalogError, InputError
-from quaketree.schemas.summaries.reprocess import FORMAT_VERSION
 
-from .tables import SUMMARY, read_summary
-
-if sys.platform != "win32":
-    import fcntl
+from .locks import mark_in_use
+from .summary import find_summary, read_summary
+from .tables import SUMMARY
 
 LATEST, RUNS = "latest", "runs"
-
-
-def kind_of(folder: str | os.PathLike[str]) -> str | None:
-    """The command that wrote a folder, if Quaketree did."""
-    try:
-        files, path = fsspec.url_to_fs(os.fspath(folder))
-        summary = json.loads(files.cat_file(f"{path.rstrip('/')}/{SUMMARY}"))
-    except (OSError, ImportError, ValueError):
-        return None
-    is_ours = isinstance(summary, dict) and "quaketree_version" in summary
-    return summary.get("kind") if is_ours else None
-
-
-def read_run(folder: str | os.PathLike[str]) -> dict[str, Any]:
-    """The summary of a run. One of a newer format is refused."""
-    return read_summary(folder, "reprocess", FORMAT_VERSION)
 
 
 def has_clusters(summary: Mapping[str, Any]) -> bool:
@@ -52,7 +29,7 @@ def refuse_output_folder(folder: str | os.PathLike[str]) -> None:
     output = os.fspath(folder).rstrip("/")
     if os.path.basename(output) == RUNS:
         output = os.path.dirname(output)
-    if kind_of(latest := os.path.join(output, LATEST)) == "reprocess":
+    if find_summary(latest := os.path.join(output, LATEST)).get("kind") == "reprocess":
         raise CatalogError(f"{folder} holds many runs. Name one, such as {latest}")
 
 
@@ -64,7 +41,7 @@ class HeldResult:
     """
 
     def __init__(self, name: str | os.PathLike[str]) -> None:
-        self.folder = os.fspath(name)
+        self.name = self.folder = os.fspath(name)
         #: The name of the run, if the result is part of one.
         self.run: str | None = None
         if "://" in self.folder:
@@ -73,8 +50,8 @@ class HeldResult:
         # A run can be pruned before it is held, but only once `latest` has left it.
         while followed != (followed := Path(os.path.realpath(path))):
             run = followed.parent if followed.name == "cluster" else followed
-            if kind_of(run) == "reprocess" and self._hold(run):
-                if not has_clusters(read_run(run)):
+            if find_summary(run).get("kind") == "reprocess" and self._hold(run):
+                if not has_clusters(read_summary(run, "reprocess")):
                     raise InputError(
                         f"{name} is a run without clusters. Add [cluster] to its configuration"
                     )
@@ -91,16 +68,5 @@ class HeldResult:
         except FileNotFoundError:
             return False
         weakref.finalize(self, os.close, descriptor)
-        if sys.platform != "win32":
-            with contextlib.suppress(OSError):  # some network file systems have no locks
-                fcntl.flock(descriptor, fcntl.LOCK_SH)
+        mark_in_use(descriptor)
         return (run / SUMMARY).exists()
-
-
-@contextlib.contextmanager
-def without_readers(run: Path) -> Iterator[None]:
-    """Keep readers out of a run. Raises `BlockingIOError` if it has one."""
-    with (run / SUMMARY).open("r+") as file:
-        if sys.platform != "win32":
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        yield

@@ -1,6 +1,6 @@
 """Result folders that appear whole or not at all.
 
-A result is written into a hidden draft folder and put in place at the end. On a local disk the
+A result is written into a hidden staging folder and put in place at the end. On a local disk the
 whole folder is swapped in one step. Where it cannot be (an object store, a mount point, the
 working directory), its files are replaced one by one, `summary.json` going first and coming last:
 a folder with a summary is always whole.
@@ -8,7 +8,6 @@ a folder with a summary is always whole.
 
 import contextlib
 import ctypes
-import json
 import os
 import shutil
 import socket
@@ -22,25 +21,17 @@ from typing import Any, NamedTuple
 
 from fsspec.implementations.local import LocalFileSystem
 
+from quaketree.schemas.analyses import files_of
 from quaketree.schemas.errors import OutputError
-from quaketree.schemas.summaries import correlate, diagnose, timing
-from quaketree.schemas.summaries.cluster import FORMAT_VERSION
 
 from .interrupts import uninterrupted
+from .locks import mark_in_use, require_unused
 from .paths import locate, url_of
-from .tables import SUMMARY, result_names
-
-if sys.platform != "win32":
-    import fcntl
+from .summary import find_summary, refuse_newer_result
+from .tables import REJECTED, REPORT, SUMMARY
 
 _HIDDEN = ".quaketree-draft-"
 _SYSTEM_FILES = (".DS_Store", "Thumbs.db", "lost+found")
-_FORMAT_VERSIONS = {
-    "cluster": FORMAT_VERSION,
-    "correlate": correlate.FORMAT_VERSION,
-    "diagnose": diagnose.FORMAT_VERSION,
-    "timing": timing.FORMAT_VERSION,
-}
 
 
 class StagingFolder(NamedTuple):
@@ -56,11 +47,13 @@ class StagingFolder(NamedTuple):
 def staging_folder(
     destination: str | os.PathLike[str], kind: str, inputs: Iterable[str] = ()
 ) -> Iterator[StagingFolder]:
-    """A draft of one command's result, which replaces `destination` if the block ends well."""
+    """A folder for one command's result, which replaces `destination` if the block ends well."""
     if not os.fspath(destination):
         raise OutputError("the output folder has an empty name")
     files, path = locate(destination)
-    names, is_local = result_names(kind), isinstance(files, LocalFileSystem)
+    # The summary comes first. Any other files in the folder are the user's.
+    names = [SUMMARY, REPORT, REJECTED, *files_of(kind)]
+    is_local = isinstance(files, LocalFileSystem)
     if not is_local and any(sign in path for sign in "*?[]"):
         raise OutputError(f"cannot use {destination}: *, ? and brackets in a URL are wildcards")
     _check_replaceable(files, path, kind, destination)
@@ -72,7 +65,8 @@ def staging_folder(
         yield StagingFolder(f"{home}/result", f"{home}/scratch", url_of(files, path))
         new = locate(f"{home}/result")[1]
         _check_replaceable(files, path, kind, destination)
-        if _summary(files, new).get("events") == 0 and _summary(files, path).get("events"):
+        events, before = (find_summary(url_of(files, each)).get("events") for each in (new, path))
+        if events == 0 and before:
             raise OutputError(f"the catalog has no events, so the result in {destination} is kept")
         with uninterrupted():
             if swap:
@@ -118,17 +112,15 @@ def _remove(files: Any, path: str) -> None:
 
 
 def _claim(folder: Path, stack: contextlib.ExitStack) -> None:
-    """Lock a new private folder, and delete those beside it whose process is gone."""
+    """Mark a new private folder as in use, and delete those beside it whose process is gone."""
     if sys.platform == "win32":
         return
-    with contextlib.suppress(OSError):  # some network file systems have no locks
-        lock = stack.enter_context((folder / "locking").open("w"))
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        (folder / "locking").rename(folder / _lock_name())
+    # Named only once it is marked, or another process could take it for one that was left behind.
+    mark_in_use(stack.enter_context((folder / "locking").open("w+")))
+    (folder / "locking").rename(folder / _lock_name())
     for other in folder.parent.glob(f"{_HIDDEN}*/{_lock_name()}"):
-        with contextlib.suppress(OSError), other.open("r+") as file:
-            if other.parent != folder and not (other.parent / "previous").exists():
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if other.parent != folder and not (other.parent / "previous").exists():
+            with contextlib.suppress(OSError), require_unused(other):
                 shutil.rmtree(other.parent)
 
 
@@ -148,30 +140,15 @@ def _check_replaceable(files: Any, path: str, kind: str, shown: object) -> None:
         raise OutputError(f"cannot look into {shown}: {error.strerror or error}") from None
     if all(name.startswith((_HIDDEN, *_SYSTEM_FILES)) for name in names):
         return
-    summary = _summary(files, path)
+    summary = find_summary(url_of(files, path))
     if (found := summary.get("kind")) != kind:
         what = f"a result of `quaketree {found}`" if found else "files, and not a Quaketree result"
         raise OutputError(
             f"{shown} holds {what}, so it will not be overwritten. Choose a new or empty folder."
         )
     # A newer format may have files that this release would take for the user's, and leave behind.
-    version, newest = summary["format_version"], _FORMAT_VERSIONS[kind]
-    if not isinstance(version, int) or version > newest:
-        raise OutputError(
-            f"{shown} was written by Quaketree {summary['quaketree_version']} in format {version}, "
-            f"but this release knows formats up to {newest}, so it will not be overwritten. "
-            "Upgrade Quaketree, or choose a new or empty folder."
-        )
-
-
-def _summary(files: Any, path: str) -> dict[str, Any]:
-    """Empty unless the folder is a result."""
-    try:
-        summary = json.loads(files.cat_file(f"{path}/{SUMMARY}"))
-    except (OSError, ValueError):
-        return {}
-    marks = {"format_version", "kind", "quaketree_version"}
-    return summary if isinstance(summary, dict) and marks <= summary.keys() else {}
+    remedy = "choose a new or empty folder, as this one will not be overwritten"
+    refuse_newer_result(shown, summary, error=OutputError, otherwise=remedy)
 
 
 def _can_swap(folder: Path, names: Sequence[str]) -> bool:

@@ -1,9 +1,7 @@
-"""The files of a result folder."""
+"""Writing the tables and other files of a result folder."""
 
-import json
-import os
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,31 +11,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from fsspec.implementations.local import LocalFileSystem
 
+from quaketree.catalog.formats.writers import csv_bytes
 from quaketree.schemas.errors import InputError
-from quaketree.schemas.summaries.cluster import FORMAT_VERSION
-
-from .catalog_file import csv_bytes
 
 SUMMARY = "summary.json"
 REPORT = "report.html"
 REJECTED = "rejected.csv"
-TABLES = ("events", "clusters")
-_TABLE_FILES = {
-    "cluster": [f"{name}.{kind}" for name in TABLES for kind in ("parquet", "csv")],
-    "correlate": [
-        f"correlation{part}.csv" for part in ("", "_space", "_time", "_controls", "_bands")
-    ],
-    "timing": [
-        "h.parquet",
-        *(f"{name}.csv" for name in ("h", "h_windows", "h_clusters", "boxes", "box_windows")),
-    ],
-    "diagnose": ["marks.csv", "stability.parquet"],
-}
-
-
-def result_names(kind: str) -> list[str]:
-    """The files of one command's result, the summary first. Any others are the user's."""
-    return [SUMMARY, REPORT, REJECTED, *_TABLE_FILES[kind]]
 
 
 class WrittenPart(NamedTuple):
@@ -109,39 +88,10 @@ def write_text(url: str, text: str) -> None:
         file.write(text.encode(errors="backslashreplace"))
 
 
-def write_summary(folder: str, summary: Mapping[str, Any]) -> None:
-    write_text(f"{folder}/{SUMMARY}", json.dumps(summary, indent=2, allow_nan=False) + "\n")
-
-
-def read_summary(
-    folder: str | os.PathLike[str], kind: str, newest: int = FORMAT_VERSION
-) -> dict[str, Any]:
-    """The summary of a result that `quaketree KIND` wrote, in a format no later than `newest`."""
-    remedy = f"Give a folder that `quaketree {kind}` wrote."
-    try:
-        files, path = fsspec.url_to_fs(os.fspath(folder))
-        summary = json.loads(files.cat_file(f"{path.rstrip('/')}/{SUMMARY}"))
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{folder} is not a result: it has no {SUMMARY}. {remedy}") from None
-    except (OSError, ImportError, ValueError) as error:
-        raise InputError(f"cannot read {SUMMARY} in {folder}: {error}. {remedy}") from None
-    if not isinstance(summary, dict) or not isinstance(summary.get("format_version"), int):
-        raise InputError(f"{SUMMARY} in {folder} is not Quaketree's. {remedy}")
-    if summary.get("kind") != kind:
-        raise InputError(f"{folder} is a result of `quaketree {summary.get('kind')}`. {remedy}")
-    if summary["format_version"] > newest:
-        raise InputError(
-            f"{folder} was written by Quaketree {summary.get('quaketree_version')} in format "
-            f"{summary['format_version']}, but this release reads formats up to {newest}. "
-            "Upgrade Quaketree."
-        )
-    return summary
-
-
 def _create(url: str) -> Any:
     files, path = fsspec.url_to_fs(url)
     if isinstance(files, LocalFileSystem):
-        # One level only, or a worker's last task would bring back a draft that was given up.
+        # One level only, or a worker's last task would bring back a folder that was given up.
         Path(path).parent.mkdir(exist_ok=True)
     else:
         files.makedirs(path.rpartition("/")[0], exist_ok=True)

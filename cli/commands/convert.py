@@ -2,44 +2,26 @@
 
 from typing import Any
 
-from quaketree.cli.flags import (
-    READING,
-    SCRATCH,
-    SELECTION,
-    Catalogs,
-    OutputFile,
-    OutputFormat,
-    Quiet,
-    non_null,
-    with_flags,
-)
+from quaketree.cli.flags import Catalogs, OutputFile, Quiet, with_flags
 from quaketree.cli.messages import counted, left_out
-from quaketree.cli.progress import terminal_monitor, warn
-from quaketree.schemas.options.cluster import Request
+from quaketree.cli.progress import finish, terminal_monitor
+from quaketree.schemas.options.catalog import ConvertRequest
 
 
-@with_flags(SELECTION, READING, SCRATCH)
-def convert(
-    catalogs: Catalogs,
-    output: OutputFile,
-    output_format: OutputFormat = None,
-    quiet: Quiet = False,
-    **flags: Any,
-) -> None:
+@with_flags(ConvertRequest.declared())
+def convert(catalogs: Catalogs, output: OutputFile, quiet: Quiet = False, **flags: Any) -> None:
     """Write the selected events, in time order, in another format."""
-    request = Request.from_options(non_null(flags))
+    request = ConvertRequest.from_options(flags)
     with terminal_monitor(quiet) as monitor:
         from quaketree.batch.convert import convert_to_file
 
-        converted = convert_to_file(catalogs, output, output_format, request, monitor)
-    for message in converted.warnings:
-        warn(message)
-    if not converted.events:
-        warn("No events were selected.")
-    if quiet:
-        return
-    print(f"Wrote {counted(converted.events, 'event')} to {output}")
-    if converted.statistics.left_out:
-        print(f"Left out: {left_out(converted.statistics.left_out)}")
-    if converted.rejected:
-        print(f"Rejected: {converted.rejected}")
+        catalog, rejected = convert_to_file(catalogs, output, request, monitor)
+    warnings = (
+        catalog.warnings if catalog.events else [*catalog.warnings, "No events were selected."]
+    )
+    lines = [f"Wrote {counted(catalog.events, 'event')} to {output}"]
+    if reasons := catalog.statistics.left_out:
+        lines.append(f"Left out: {left_out(reasons)}")
+    if rejected:
+        lines.append(f"Rejected: {rejected}")
+    finish(warnings, "\n".join(lines), quiet)

@@ -1,85 +1,36 @@
 """`quaketree correlate`: correlation integrals, from catalog files to a result folder."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from quaketree.cli.flags import (
-    EXECUTION,
-    READING,
-    SELECTION,
-    Catalogs,
-    Flag,
-    OutputFolder,
-    Panel,
-    Quiet,
-    non_null,
-    with_flags,
+from quaketree.cli.flags import Catalogs, OutputFolder, Quiet, with_flags
+from quaketree.cli.messages import (
+    counted,
+    date_span,
+    folder_facts,
+    format_facts,
+    format_value,
 )
-from quaketree.cli.messages import counted, left_out
-from quaketree.cli.progress import printable, terminal_monitor, warn
-from quaketree.schemas.options.correlate import CONTROLS, CorrelationRequest
+from quaketree.cli.progress import finish, terminal_monitor
+from quaketree.schemas.options.correlate import CorrelationRequest
 from quaketree.schemas.summaries.correlate import CorrelationSummary, PowerLaw
 
-_GRID = Panel(
-    "Grid",
-    [
-        Flag("r_edges", str, "KM,KM,...", "Distances to count up to.", "ten a decade"),
-        Flag("tau_edges", str, "DAYS,...", "Time gaps, or with units: 1h,1d.", "ten a decade"),
-        Flag("r0", float, "KM", "Look at no pair that is farther apart.", "unlimited"),
-        Flag("t0", str, "TIME", "Nor at any with a longer gap: 30d, 5y.", "unlimited"),
-        Flag("distance", str, "KIND", "epicentral or hypocentral.", "epicentral"),
-        Flag("sample", int, "N", "Estimate from N reference events, with errors.", "exact"),
-    ],
-)
-_FITS = Panel(
-    "Fits",
-    [
-        Flag("r_fit", str, "KM,KM", "Range of the space dimension.", "automatic"),
-        Flag("tau_fit", str, "DAYS,DAYS", "Range of the time dimension.", "automatic"),
-        Flag("boundary_fit", str, "DAYS,DAYS", "Of the time-clustering boundary.", "10,1000"),
-        Flag("afterevent_fit", str, "DAYS,DAYS", "Of the afterevent zone.", "0.1,100"),
-    ],
-)
-_CONTROLS = Panel(
-    "Controls",
-    [
-        Flag("control", list[str], "KIND", f"Also count such a catalog: {', '.join(CONTROLS)}."),
-        Flag("reference_magnitudes", str, "M,M,...", "Bands for a pair's earlier event: 5,6,inf."),
-        Flag("thin", float, "SHARE", "Keep this share of the events, at random."),
-        Flag("thin_references", float, "SHARE", "The same for earlier events alone."),
-        Flag("seed", int, "S", "For controls, thinning and samples.", "0"),
-    ],
-)
-# No table of events is written, so there is nowhere to carry a column to.
-_READING = READING._replace(flags=[flag for flag in READING.flags if flag.name != "carry"])
 
-
-@with_flags(SELECTION, _GRID, _FITS, _CONTROLS, _READING, EXECUTION)
-def correlate(
-    catalogs: Catalogs,
-    output: OutputFolder,
-    quiet: Quiet = False,
-    **flags: Any,
-) -> None:
+@with_flags(CorrelationRequest.declared())
+def correlate(catalogs: Catalogs, output: OutputFolder, quiet: Quiet = False, **flags: Any) -> None:
     """Count pairs of events by distance and time gap, fit dimensions, and draw a report."""
-    request = CorrelationRequest.from_options(non_null(flags))
+    request = CorrelationRequest.from_options(flags)
     with terminal_monitor(quiet) as monitor:
-        from quaketree.batch.correlate.output import correlate_to_folder
+        from quaketree.batch.correlate.output import write_result
 
-        summary = correlate_to_folder(catalogs, output, request, monitor).summary
-    for message in summary["warnings"]:
-        warn(message)
-    if not quiet:
-        print(printable(format_summary(summary, output.rstrip("/"))))
+        summary = write_result(catalogs, output, request, monitor).findings.summary
+    finish(summary["warnings"], format_summary(summary, output), quiet)
 
 
 def format_summary(summary: CorrelationSummary, folder: str) -> str:
-    from quaketree.catalog.quality.statistics import REJECTIONS
-
     verb = "Estimated" if summary["estimate"] else "Counted"
-    title = (
-        f"{verb} {counted(summary['pairs'], 'pair')} of {summary['events']:,} events, "
-        f"{summary['first_time']!s:.10} to {summary['last_time']!s:.10}"
-    )
+    pairs = counted(summary["pairs"], "pair")
+    title = f"{verb} {pairs} of {summary['events']:,} events{date_span(summary)}"
     facts = {}
     if summary["estimate"]:
         facts["Estimate"] = f"from {summary['sampled']:,} of {summary['references']:,} references"
@@ -95,12 +46,7 @@ def format_summary(summary: CorrelationSummary, folder: str) -> str:
     ]
     if shares:
         facts["d_t < 0.5"] = ", ".join(shares)
-    if summary["left_out"]:
-        facts["Left out"] = left_out(summary["left_out"])
-    if summary["left_out"].keys() & REJECTIONS:
-        facts["Rejected"] = f"{folder}/rejected.csv"
-    facts["Report"] = f"{folder}/report.html"
-    return "\n".join([title, *(f"{name + ':':<11}{fact}" for name, fact in facts.items())])
+    return format_facts(title, facts | folder_facts(summary, folder))
 
 
 def _about(fit: PowerLaw | None, law: str, unit: str, sign: int = 1) -> str:
@@ -113,3 +59,9 @@ def _about(fit: PowerLaw | None, law: str, unit: str, sign: int = 1) -> str:
         value += f" (sampling +/- {fit['sampling_error']:.3f})"
     first, last = (f"{float(f'{end:.3g}'):g}" for end in fit["range"])
     return f"{law.format(value)} from {first} to {last} {unit}"
+
+
+def headline(summary: Mapping[str, Any]) -> str:
+    """The result in one line, for `reprocess`."""
+    in_space, in_time = ((summary[fit] or {}).get("exponent") for fit in ("space_fit", "time_fit"))
+    return f"dimension {format_value(in_space)} in space, {format_value(in_time)} in time"

@@ -1,76 +1,43 @@
 """`quaketree diagnose`: cluster style and catalog artifacts, from results of `cluster`."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
 
-from quaketree.cli.flags import Flag, Panel, Quiet, non_null, with_flags
-from quaketree.cli.messages import counted
-from quaketree.cli.progress import printable, terminal_monitor, warn
+from quaketree.cli.flags import OutputFolder, Quiet, with_flags
+from quaketree.cli.messages import counted, format_value
+from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.options.diagnose import DiagnosisRequest
 from quaketree.schemas.summaries.diagnose import INDICATORS, Indicator
 
-_STYLE = Panel(
-    "Cluster style",
-    [
-        Flag("name", list[str], "TEXT", "A name for each result, in order.", "the folder's"),
-        Flag("split_at", list[str], "DATE", "Start a new period here. May be repeated."),
-        Flag("decay_window", str, "FROM,TO", "Delays to fit, in days or as 1h,30d.", "0.05,5"),
-        Flag("resamples", int, "N", "Bootstrap resamples of the clusters.", "1000"),
-        Flag("seed", int, "S", "Of the resamples and the perturbations.", "0"),
-    ],
-)
-_LOCATION = Panel(
-    "Location test",
-    [
-        Flag("location_error", float, "KM", "Perturb epicentres by this standard deviation."),
-        Flag("error_column", str, "NAME", "Or by a column that `cluster --carry` kept."),
-        Flag("error_unit", str, "km|m", "The unit of that column.", "km"),
-        Flag("trials", int, "N", "Times to perturb and cluster anew.", "20"),
-        Flag("threads", int, "N", "For the parent search.", "all cores"),
-    ],
-)
-_INCOMPLETENESS = Panel(
-    "Incompleteness",
-    [
-        Flag("completeness", float, "M", "Magnitude of completeness.", "estimated"),
-        Flag("mainshock_magnitude", float, "M", "Least large mainshock.", "completeness + 2.5"),
-    ],
-)
 _EVIDENCE = (
     "Brackets hold 95% intervals. Each mark has been found higher where earthquakes are induced, "
     "but also depends on the threshold and the catalog: they are evidence, not a verdict."
 )
 
 
-@with_flags(_STYLE, _LOCATION, _INCOMPLETENESS)
+@with_flags(DiagnosisRequest.declared())
 def diagnose(
     results: Annotated[
         list[str],
         typer.Argument(metavar="RUN_DIR...", help="Results of `cluster`.", show_default=False),
     ],
-    output: Annotated[
-        str,
-        typer.Option("--output", "-o", metavar="DIR", help="A new folder, or an old diagnosis."),
-    ],
+    output: OutputFolder,
     quiet: Quiet = False,
     **flags: Any,
 ) -> None:
     """Compare cluster style with induced and tectonic areas, and test for catalog artifacts."""
-    request = DiagnosisRequest.from_options(non_null(flags))
+    request = DiagnosisRequest.from_options(flags)
     with terminal_monitor(quiet) as monitor:
-        from quaketree.batch.diagnose.output import diagnose_to_folder
+        from quaketree.batch.diagnose.output import write_result
 
-        summary = diagnose_to_folder(results, output, request, monitor).summary
-    for message in summary["warnings"]:
-        warn(message)
-    if not quiet:
-        window = request.parameters.decay_days
-        lines = [line for run in summary["runs"] for line in _format_run(run, window)]
-        lines += [*textwrap.wrap(_EVIDENCE, 80), f"Report: {output.rstrip('/')}/report.html"]
-        print(printable("\n".join(lines)))
+        summary = write_result(results, output, request, monitor).findings.summary
+    window = request.parameters.decay_window
+    lines = [line for run in summary["runs"] for line in _format_run(run, window)]
+    lines += [*textwrap.wrap(_EVIDENCE, 80), f"Report: {output.rstrip('/')}/report.html"]
+    finish(summary["warnings"], "\n".join(lines), quiet)
 
 
 def _format_run(run: Any, window_days: Sequence[float]) -> Iterator[str]:
@@ -101,3 +68,9 @@ def _with_interval(run: Any, indicator: Indicator) -> str:
         return format(value, indicator.style)
     low, high = interval
     return f"{value:<10{indicator.style}} [{low:{indicator.style}}, {high:{indicator.style}}]"
+
+
+def headline(summary: Mapping[str, Any]) -> str:
+    """The result in one line, for `reprocess`."""
+    shares = ", ".join(format_value(run["background_share"]) for run in summary["runs"])
+    return f"background share {shares}"

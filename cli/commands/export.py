@@ -1,22 +1,24 @@
 """`quaketree export`: a tagger's present view, as a `cluster` result."""
 
 import contextlib
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from quaketree.cli.flags import OutputFolder, Quiet
-from quaketree.cli.messages import counted, left_out
-from quaketree.cli.progress import printable, terminal_monitor
+from quaketree.cli.flags import OutputFolder, Quiet, with_flags
+from quaketree.cli.messages import counted, folder_facts, format_facts
+from quaketree.cli.progress import finish, terminal_monitor
+from quaketree.schemas.options.output import FolderOptions
 
 
+@with_flags(FolderOptions.declared())
 def export(
     state: Annotated[
         str, typer.Option(metavar="DIR", help="The state of a tagger, which may be running.")
     ],
     output: OutputFolder,
-    csv: Annotated[bool, typer.Option("--csv", help="Also write the tables as CSV.")] = False,
     quiet: Quiet = False,
+    **flags: Any,
 ) -> None:
     """Write the tagger's present tags as the files that cluster writes."""
     with terminal_monitor(quiet) as monitor:
@@ -25,10 +27,6 @@ def export(
 
         monitor.progress("Exporting", 0, 1)
         with contextlib.closing(State.open(state, is_writer=False)) as reader:
-            summary = exports.export(reader, output, csv=csv)
-    if not quiet:
-        lines = [f"Exported {counted(summary['events'], 'event')}"]
-        if summary["left_out"]:
-            lines.append(f"Left out:  {left_out(summary['left_out'])}")
-        lines.append(f"Report:    {output.rstrip('/')}/report.html")
-        print(printable("\n".join(lines)))
+            summary = exports.export(reader, output, **flags)
+    title = f"Exported {counted(summary['events'], 'event')}"
+    finish([], format_facts(title, folder_facts(summary, output) | {"Rejected": ""}), quiet)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from quaketree.cli.flags import Flag, Panel, Quiet, non_null, with_flags
+from quaketree.cli.flags import Quiet, with_flags
 from quaketree.cli.kafka_flags import (
     DEFAULT_TOPIC_PREFIX,
     Bootstrap,
@@ -16,20 +16,11 @@ from quaketree.cli.kafka_flags import (
 )
 from quaketree.cli.progress import LineMonitor
 from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.options.feed import FeedOptions
 from quaketree.schemas.units import format_time, parse_time
 
-_SOURCE = Panel(
-    "Source",
-    [
-        Flag("url", str, "URL", "A USGS summary feed, or the EMSC's websocket.", "the agency's"),
-        Flag("query_url", str, "URL|none", "The FDSN service that fills in.", "on the same host"),
-        Flag("interval", str, "TIME", "Between polls of the USGS's summary.", "1min"),
-        Flag("query_interval", str, "TIME", "Between queries for older changes.", "5min"),
-    ],
-)
 
-
-@with_flags(_SOURCE)
+@with_flags(FeedOptions.declared())
 def feed(
     agency: Annotated[str, typer.Argument(metavar="usgs|emsc", help="Whose feed.")],
     state: Annotated[
@@ -56,13 +47,13 @@ def feed(
     **flags: Any,
 ) -> None:
     """Send an agency's events, revisions and deletions to the tagger as they happen."""
-    from quaketree.catalog.agencies.http import WebClient, shown
+    from quaketree.catalog.agencies.http import WebClient, redacted_url
     from quaketree.stream.feeds import emsc, usgs
     from quaketree.stream.feeds.checkpoint import open_checkpoint
     from quaketree.stream.feeds.relay import Relay, now_us
     from quaketree.stream.feeds.sources import FeedSource
 
-    source = FeedSource.from_options(agency, **non_null(flags))
+    source = FeedSource.from_options(agency, **flags)
     start_us = _past_time(start, "start", now_us())
     updated_after_us = _past_time(updated_after, "updated_after", now_us())
     monitor = LineMonitor(quiet)
@@ -81,7 +72,7 @@ def feed(
         relay = Relay(checkpoint, sink, monitor, start_us, updated_after_us)
         monitor.note(
             f"Sending the events since {format_time(relay.plan.start_us):.19}Z "
-            f"from {shown(source.url)} to {sink.name}"
+            f"from {redacted_url(source.url)} to {sink.name}"
         )
         follow = emsc.follow if source.agency == "emsc" else usgs.follow
         follow(source, web, relay, monitor, once)

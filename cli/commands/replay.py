@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from quaketree.cli.flags import READING, SELECTION, Catalogs, Quiet, non_null, with_flags
+from quaketree.cli.flags import Catalogs, Quiet, with_flags
 from quaketree.cli.kafka_flags import (
     DEFAULT_TOPIC_PREFIX,
     Bootstrap,
@@ -18,10 +18,10 @@ from quaketree.cli.kafka_flags import (
 from quaketree.cli.messages import counted
 from quaketree.cli.progress import LineMonitor, progress_bar
 from quaketree.schemas.errors import QuaketreeWarning
-from quaketree.schemas.options.cluster import Request
+from quaketree.schemas.options.catalog import ReplayRequest
 
 
-@with_flags(SELECTION, READING)
+@with_flags(ReplayRequest.declared())
 def replay(
     catalogs: Catalogs,
     speed: Annotated[
@@ -43,8 +43,8 @@ def replay(
     **flags: Any,
 ) -> None:
     """Send a catalog's events to the tagger, in time order."""
-    Request.from_options(non_null(flags))  # a slip in a flag is named before Kafka is touched
-    from quaketree.batch.cluster.api import read_catalog
+    ReplayRequest.from_options(flags)  # A wrong flag is named before Kafka is touched
+    from quaketree.batch.convert import read_catalog
     from quaketree.stream.feeds import replay as replays
 
     pace = replays.Pace.from_options(speed, rate)
@@ -53,7 +53,7 @@ def replay(
     with contextlib.closing(sink):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", QuaketreeWarning)
-            events = read_catalog(catalogs, **non_null(flags))
+            events = read_catalog(catalogs, **flags)
         for warning in caught:
             monitor.warn(str(warning.message))
         if not len(events):

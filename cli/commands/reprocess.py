@@ -1,21 +1,19 @@
 """`quaketree reprocess`: one scheduled run, as a configuration file describes it."""
 
 import time
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from quaketree.cli.flags import Quiet
-from quaketree.cli.messages import counted
-from quaketree.cli.progress import printable, terminal_monitor
-from quaketree.schemas.options.reprocess import Configuration
+from quaketree.cli.messages import counted, format_facts
+from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.summaries.reprocess import ChangesSummary, Difference
 
 if TYPE_CHECKING:
+    from quaketree.batch.reprocess.configuration import Configuration
     from quaketree.batch.reprocess.job import RunResult
-
-_Summary = Mapping[str, Any]
 
 
 def reprocess(
@@ -50,12 +48,10 @@ def reprocess(
             result = reprocess_once(configuration, monitor)
         title = f"Run {result.run.folder.name} took {_lasting(time.monotonic() - start)}"
         facts = _outcome(configuration, result)
-    if not quiet:
-        lines = (f"{name + ':':<11}{fact}" for name, fact in facts.items())
-        print(printable("\n".join([title, *lines])))
+    finish([], format_facts(title, facts), quiet)
 
 
-def _plan(configuration: Configuration) -> dict[str, str]:
+def _plan(configuration: "Configuration") -> dict[str, str]:
     catalog, execution = configuration.as_used["catalog"], configuration.execution
     workers = execution.workers and f"{counted(execution.workers, 'worker')} on this machine"
     sources = catalog.get("files") or [f"a copy of {catalog['service']}"]
@@ -67,11 +63,12 @@ def _plan(configuration: Configuration) -> dict[str, str]:
     }
 
 
-def _outcome(configuration: Configuration, result: "RunResult") -> dict[str, str]:
+def _outcome(configuration: "Configuration", result: "RunResult") -> dict[str, str]:
     summary, facts = result.run.summary, {}
     if copy := summary["copy"]:
         facts["Catalog"] = f"{counted(copy['events'], 'event')} as of {copy['as_of']:.19}Z"
-    facts |= {name.title(): _HEADLINES[name](each) for name, each in result.results.items()}
+    for name, each in result.results.items():
+        facts[name.title()] = import_module(f".{name}", __package__).headline(each)
     if changes := summary["changes"]:
         facts["Changes"] = _about_changes(changes)
         if changes["differences"]:
@@ -110,46 +107,3 @@ def _about_difference(difference: Difference) -> str:
         pairs = ([f"{side:.{digits}g}" for side in sides] for digits in range(4, 18))
         shown = next(pair for pair in pairs if pair[0] != pair[1])
     return f"{difference['name']} went from {shown[0]} to {shown[1]}"
-
-
-def _about_cluster(summary: _Summary) -> str:
-    return (
-        f"{counted(summary['events'], 'event')}, {summary['roles']['aftershock']:,} of them "
-        f"aftershocks; log10 eta0 = {summary['log10_eta0']:.2f} ({summary['eta0_source']})"
-    )
-
-
-def _about_decluster(summary: _Summary) -> str:
-    kept = f"kept {summary['background_events']:,} of {counted(summary['events'], 'event')}"
-    return f"{kept} ({summary['method']})"
-
-
-def _about_timing(summary: _Summary) -> str:
-    mean, dimension = (
-        _format_value(summary["h"]["mean"]),
-        _format_value(summary["boxes"]["dimension"]),
-    )
-    return f"mean h {mean}, box dimension {dimension}"
-
-
-def _about_correlate(summary: _Summary) -> str:
-    in_space, in_time = ((summary[fit] or {}).get("exponent") for fit in ("space_fit", "time_fit"))
-    return f"dimension {_format_value(in_space)} in space, {_format_value(in_time)} in time"
-
-
-def _about_diagnose(summary: _Summary) -> str:
-    shares = ", ".join(_format_value(run["background_share"]) for run in summary["runs"])
-    return f"background share {shares}"
-
-
-def _format_value(value: float | None) -> str:
-    return "undefined" if value is None else f"{value:.3f}"
-
-
-_HEADLINES: dict[str, Callable[[_Summary], str]] = {
-    "cluster": _about_cluster,
-    "decluster": _about_decluster,
-    "timing": _about_timing,
-    "correlate": _about_correlate,
-    "diagnose": _about_diagnose,
-}

@@ -5,21 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from quaketree.cli.flags import Quiet
+from quaketree.cli.flags import Quiet, with_flags
 from quaketree.cli.messages import counted
-from quaketree.schemas.options.simulate import Model
+from quaketree.schemas.options.simulate import Model, SimulationOptions, SimulationRequest
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 
-def _option(panel: str, metavar: str, default: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=default, rich_help_panel=panel)
-
-
-_WHERE, _SIZES, _TRIGGERING = "Place and time", "Magnitudes", "Triggering (omori and etas)"
-
-
+@with_flags(SimulationRequest.declared())
 def simulate(
     model: Annotated[
         Model,
@@ -32,68 +26,16 @@ def simulate(
         str,
         typer.Option("--output", "-o", metavar="FILE", help="The extension sets the format."),
     ],
-    events: Annotated[int, typer.Option(metavar="N", help="Exact number of events.")] = 10_000,
-    seed: Annotated[int, typer.Option(metavar="S", help="One seed gives one catalog.")] = 0,
-    worldwide: Annotated[
-        bool,
-        typer.Option("--global", help="Spread over plate-like belts.", rich_help_panel=_WHERE),
-    ] = False,
-    bbox: Annotated[
-        str | None, _option(_WHERE, "W,S,E,N", "-122,32,-114,37", "The region; may cross 180°.")
-    ] = None,
-    start: Annotated[
-        str | None, _option(_WHERE, "DATE", "so as to end on 2020-01-01", "First moment, UTC.")
-    ] = None,
-    duration: Annotated[
-        str | None, _option(_WHERE, "TIME", "40y; omori 365d", "Length, with a unit: 30d, 5y.")
-    ] = None,
-    b: Annotated[float | None, _option(_SIZES, "B", "1", "Gutenberg-Richter b-value.")] = None,
-    min_magnitude: Annotated[
-        float | None, _option(_SIZES, "M", "lower for more events", "Smallest magnitude.")
-    ] = None,
-    max_magnitude: Annotated[
-        float | None, _option(_SIZES, "M", "7.2; global 9", "Cap on the magnitudes drawn.")
-    ] = None,
-    mainshock_magnitude: Annotated[
-        float | None, _option(_SIZES, "M", "7", "Magnitude of the first event of omori.")
-    ] = None,
-    omori_p: Annotated[
-        float | None, _option(_TRIGGERING, "P", "1.2", "Offspring decay as (t + c)^-p.")
-    ] = None,
-    omori_c: Annotated[
-        str | None, _option(_TRIGGERING, "TIME", "15min", "The c of that law, with a unit.")
-    ] = None,
-    alpha: Annotated[
-        float | None, _option(_TRIGGERING, "A", "b", "Productivity grows as 10^(alpha m).")
-    ] = None,
-    branching_ratio: Annotated[
-        float | None,
-        _option(_TRIGGERING, "RATIO", "0.7; omori 0", "Mean direct offspring of an event."),
-    ] = None,
     quiet: Quiet = False,
+    **flags: Any,
 ) -> None:
     """Write a synthetic catalog, with the true parent of every event."""
-    from quaketree.catalog.simulation import simulate_parts
+    from quaketree.catalog.simulation.api import simulate_parts
     from quaketree.catalog.storage.catalog_file import check_destination, write_events
     from quaketree.cli.progress import progress_bar
 
-    parts = simulate_parts(
-        model,
-        events=events,
-        seed=seed,
-        worldwide=worldwide,
-        bbox=bbox,
-        start=start,
-        duration=duration,
-        b=b,
-        min_magnitude=min_magnitude,
-        max_magnitude=max_magnitude,
-        mainshock_magnitude=mainshock_magnitude,
-        omori_p=omori_p,
-        omori_c=omori_c,
-        alpha=alpha,
-        branching_ratio=branching_ratio,
-    )
+    parts = simulate_parts(model, **flags)
+    events = SimulationOptions.from_options(flags).events
     check_destination(output)
     with progress_bar("Simulating", total=events, quiet=quiet) as advance:
         written = write_events(_counted(parts, advance), output)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from quaketree.cli.flags import METHOD, SELECTION, Flag, Panel, Quiet, non_null, with_flags
+from quaketree.cli.flags import Quiet, with_flags
 from quaketree.cli.kafka_flags import DEFAULT_TOPIC_PREFIX, Bootstrap, KafkaConfig, TopicPrefix
 from quaketree.cli.messages import counted
 from quaketree.cli.progress import LineMonitor
@@ -17,39 +17,13 @@ from quaketree.cli.signals import stop_on_signal
 from quaketree.schemas.errors import CatalogError, OutputError, ParameterError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.checks import whole_number
-from quaketree.schemas.options.stream import (
-    DEFAULT_BATCH_SIZE,
-    DEFAULT_H_MIN_EVENTS,
-    DEFAULT_H_WINDOW,
-    DEFAULT_MAX_FUTURE,
-)
+from quaketree.schemas.options.stream import DEFAULT_BATCH_SIZE, DEFAULT_MAX_FUTURE, TaggerRequest
 
 if TYPE_CHECKING:
     from quaketree.stream.status.counters import Counters
 
-_METHOD = Panel(
-    METHOD.title,
-    [
-        flag._replace(metavar="VALUE", default="1e-5") if flag.name == "eta0" else flag
-        for flag in METHOD.flags
-    ],
-)
-_ROLLING_H = Panel(
-    "Rolling h",
-    [
-        Flag("h_window", int, "N", "Values of h in the window.", f"{DEFAULT_H_WINDOW}"),
-        Flag(
-            "h_min_events",
-            int,
-            "N",
-            "Least size of a cluster with an h.",
-            f"{DEFAULT_H_MIN_EVENTS}",
-        ),
-    ],
-)
 
-
-@with_flags(_METHOD, SELECTION, _ROLLING_H)
+@with_flags(TaggerRequest.declared())
 def stream(
     state: Annotated[
         str, typer.Option(metavar="DIR", help="Keeps events, tags and parameters between runs.")
@@ -117,7 +91,7 @@ def stream(
         from quaketree.stream.status.counters import Counters
 
         # A signal while a history loads ends the load, which leaves nothing behind.
-        processor = Processor(state, history, non_null(flags), max_future, monitor)
+        processor = Processor(state, history, flags, max_future, monitor)
         stack.callback(processor.close)
         stop, counters = stack.enter_context(stop_on_signal()), Counters()
         if http is not None:

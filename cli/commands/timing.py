@@ -1,81 +1,33 @@
 """`quaketree timing`: the h test and box counting, from catalog files to a result folder."""
 
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import Any
 
-import typer
-
-from quaketree.cli.flags import (
-    EXECUTION,
-    READING,
-    SELECTION,
-    Catalogs,
-    Flag,
-    OutputFolder,
-    Panel,
-    Quiet,
-    non_null,
-    with_flags,
-)
-from quaketree.cli.messages import counted, left_out
-from quaketree.cli.progress import printable, terminal_monitor, warn
-from quaketree.schemas.options.timing import timing_request
+from quaketree.cli.flags import Catalogs, OutputFolder, Quiet, with_flags
+from quaketree.cli.messages import counted, date_span, folder_facts, format_facts, format_value
+from quaketree.cli.progress import finish, terminal_monitor
+from quaketree.schemas.options.timing import TimingRequest
 from quaketree.schemas.summaries.timing import BoxFindings, HFindings, TimingSummary
 
-_BY_SIZE = "about 1% of the catalog"
-_H_TEST = Panel(
-    "The h test",
-    [
-        Flag("h_window", int, "EVENTS", "Events in a rolling window.", _BY_SIZE),
-        Flag("h_step", int, "EVENTS", "From one window to the next.", "half a window"),
-        Flag("min_cluster_size", int, "EVENTS", "Smallest cluster that is tested.", "100"),
-    ],
-)
-_BOXES = Panel(
-    "Box counting",
-    [
-        Flag("box_range", str, "FROM,TO", "Boxes to fit: 1,8192 (minutes) or 1h,30d.", "automatic"),
-        Flag("box_window", int, "EVENTS", "Events in a rolling window.", _BY_SIZE),
-        Flag("box_step", int, "EVENTS", "From one window to the next.", "half a window"),
-    ],
-)
 
-
-@with_flags(SELECTION, _H_TEST, _BOXES, READING, EXECUTION)
-def timing(
-    catalogs: Catalogs,
-    output: OutputFolder,
-    csv: Annotated[bool, typer.Option("--csv", help="Also write h as CSV.")] = False,
-    quiet: Quiet = False,
-    **flags: Any,
-) -> None:
+@with_flags(TimingRequest.declared())
+def timing(catalogs: Catalogs, output: OutputFolder, quiet: Quiet = False, **flags: Any) -> None:
     """Measure clustering in time by the h test and box counting, and draw a report.
 
     Given a result of `quaketree cluster`, it also tests each large cluster.
     """
-    request, parameters = timing_request(non_null(flags))
+    request = TimingRequest.from_options(flags)
     with terminal_monitor(quiet) as monitor:
-        from quaketree.batch.timing.output import timing_to_folder
+        from quaketree.batch.timing.output import write_result
 
-        summary = timing_to_folder(catalogs, output, request, parameters, csv, monitor)
-    for message in summary["warnings"]:
-        warn(message)
-    if not quiet:
-        print(printable(format_summary(summary, output.rstrip("/"))))
+        summary = write_result(catalogs, output, request, monitor).findings.summary
+    finish(summary["warnings"], format_summary(summary, output), quiet)
 
 
 def format_summary(summary: TimingSummary, folder: str) -> str:
-    from quaketree.catalog.quality.statistics import REJECTIONS
-
-    events = summary["events"]
-    span = f", {summary['first_time']!s:.10} to {summary['last_time']!s:.10}" if events else ""
+    title = f"Timing of {counted(summary['events'], 'event')}{date_span(summary)}"
     facts = _about_h(summary["h"]) | {"Boxes": _about_boxes(summary["boxes"])}
-    if summary["left_out"]:
-        facts["Left out"] = left_out(summary["left_out"])
-    if summary["left_out"].keys() & REJECTIONS:
-        facts["Rejected"] = f"{folder}/rejected.csv"
-    facts["Report"] = f"{folder}/report.html"
-    lines = (f"{name + ':':<11}{fact}" for name, fact in facts.items())
-    return "\n".join([f"Timing of {counted(events, 'event')}{span}", *lines])
+    return format_facts(title, facts | folder_facts(summary, folder))
 
 
 def _about_h(h: HFindings) -> dict[str, str]:
@@ -104,3 +56,12 @@ def _about_boxes(fit: BoxFindings) -> str:
         f"D = {fit['dimension']:.3f}{error} from {fit['fit_from_minutes']:,} to "
         f"{fit['fit_to_minutes']:,} minutes"
     )
+
+
+def headline(summary: Mapping[str, Any]) -> str:
+    """The result in one line, for `reprocess`."""
+    mean, dimension = (
+        format_value(summary["h"]["mean"]),
+        format_value(summary["boxes"]["dimension"]),
+    )
+    return f"mean h {mean}, box dimension {dimension}"

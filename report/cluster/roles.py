@@ -18,7 +18,7 @@ def role_map(dots: Dots, window: Window, roles: dict[str, int], largest: pa.Tabl
     """Epicentres by role, with the mainshocks of the `largest` clusters numbered."""
     figure = Figure(figsize=(PAGE, min((PAGE - 0.6) * window.shape, 5.4) + 0.75))
     axes = add_map(figure, figure.add_gridspec()[0], window)
-    symbols = Symbols.suiting(dots, largest=9)
+    symbols = Symbols.for_dots(dots, largest=9)
     symbols.draw(axes, *window.project(dots.latitude, dots.longitude), dots)
     number_places(
         axes,
@@ -35,7 +35,7 @@ def latitude_against_time(dots: Dots, window: Window, extent: CatalogExtent) -> 
     figure = Figure(figsize=(PAGE, 4.6))
     before, after = figure.subplots(2, sharex=True)
     time_axis = TimeAxis(extent.first_us, extent.last_us)
-    symbols = Symbols.suiting(dots, largest=6.5)
+    symbols = Symbols.for_dots(dots, largest=6.5)
     kept = dots.where(np.isin(dots.role_code, DECLUSTERED_ROLES))
     for axes, shown, title in (
         (before, dots, "(a) All events"),

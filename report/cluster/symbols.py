@@ -53,7 +53,7 @@ class Symbols:
     diameters: tuple[float, float]
 
     @classmethod
-    def suiting(cls, dots: Dots, *, largest: float) -> Self:
+    def for_dots(cls, dots: Dots, *, largest: float) -> Self:
         """The more events there are, the finer the smallest dots."""
         low, high = np.quantile(dots.magnitude, [0.02, 1], method="lower")
         smallest = np.clip(0.45 * largest * (len(dots) / 30) ** -0.23, 0.5, 0.45 * largest)

@@ -27,7 +27,7 @@ def cluster_tree(members: pa.Table, window: Window, roles: dict[str, int]) -> Fi
     figure = Figure(figsize=(PAGE, 3.6))
     grid = figure.add_gridspec(1, 2, width_ratios=(8, 5))
     dots = Dots.from_events(members)
-    symbols = Symbols.suiting(dots, largest=10)
+    symbols = Symbols.for_dots(dots, largest=10)
     _draw_in_time(figure.add_subplot(grid[0]), members, dots, symbols)
     _draw_on_map(add_map(figure, grid[1], window, ticks=4), window, members, dots, symbols)
     link = Line2D([], [], color=GREY, linewidth=0.6, label="Link to parent")

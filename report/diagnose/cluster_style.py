@@ -27,7 +27,7 @@ _DIAGONALS = range(-8, -3)
 _TAIL = 0.001
 
 
-def marks(runs: Sequence[Any]) -> Figure:
+def indicators(runs: Sequence[Any]) -> Figure:
     """One value of each indicator with its interval, a row for each run."""
     figure = Figure(figsize=(PAGE, 0.8 + 0.3 * len(runs)))
     # Room for long names, whose width in a browser is not quite Matplotlib's.

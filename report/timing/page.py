@@ -18,20 +18,25 @@ from .windows import MOST_DRAWN, history
 def render(
     summary: TimingSummary, timeline: Ints, tables: dict[str, pa.Table], largest: pa.Table | None
 ) -> str:
-    """The page, given the tables by the names of their files, and the largest clusters."""
-    h, fit = summary["h"], summary["boxes"]
+    """The page, given the tables by the names of their files, and the largest clusters.
+
+    It has the h test, box counting or both, as the summary has.
+    """
+    h, fit = summary.get("h"), summary.get("boxes")
     clusters = [] if largest is None else largest.to_pylist()
-    h_windows, box_windows = tables["h_windows"], tables["box_windows"]
+    h_windows, boxes, box_windows = (
+        tables.get(name, pa.table({})) for name in ("h_windows", "boxes", "box_windows")
+    )
     figures = {}
     with house_style():
-        if h["survival"] is not None:
+        if h and h["survival"] is not None:
             figures["density"] = density(h["histogram"])
             figures["survival"] = survival(h["survival"], h["count"])
         if any(cluster["count"] for cluster in clusters):
             figures["clusters"] = cluster_survival(clusters)
-        if len(tables["boxes"]) > 1:
-            figures["boxes"] = occupied_share(tables["boxes"], fit)
-            figures["local"] = local_dimension(tables["boxes"], fit)
+        if fit and len(boxes) > 1:
+            figures["boxes"] = occupied_share(boxes, fit)
+            figures["local"] = local_dimension(boxes, fit)
         if summary["first_time"] != summary["last_time"]:
             ends_us = (parse_time(t, "time") for t in (summary["first_time"], summary["last_time"]))
             figures["history"] = history(TimeAxis(*ends_us), timeline, h_windows, box_windows)
@@ -41,9 +46,9 @@ def render(
         summary=summary,
         pictures=pictures,
         largest=clusters,
-        failed_windows=sum(p < 0.05 for p in h_windows["ks_pvalue"].drop_null().to_pylist()),
-        emptiest=min(
-            tables["boxes"].to_pylist(), key=lambda row: row["x"] / row["x_poisson"], default=None
+        failed_windows=sum(
+            p < 0.05 for row in h_windows.to_pylist() if (p := row["ks_pvalue"]) is not None
         ),
+        emptiest=min(boxes.to_pylist(), key=lambda row: row["x"] / row["x_poisson"], default=None),
         is_thinned=max(len(h_windows), len(box_windows)) > MOST_DRAWN,
     )

@@ -1,10 +1,14 @@
-"""Checks of numeric options, with messages that name the option."""
+"""Checks of options' values, with messages that name the option."""
 
 import math
 import operator
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from quaketree.schemas.errors import ParameterError
+
+from .base import Check
 
 
 def finite_number(
@@ -32,12 +36,35 @@ def positive_number(value: Any, name: str) -> float:
     return number
 
 
-def whole_number(value: Any, name: str, *, at_least: int) -> int:
-    """`value` as an integer of at least the given size."""
+def whole_number(value: Any, name: str, *, at_least: int, at_most: float = math.inf) -> int:
+    """`value` as an integer within the limits."""
     try:
         number = operator.index(value)
     except TypeError:
         raise ParameterError(f"{name} must be a whole number; got {value!r}") from None
     if number < at_least:
         raise ParameterError(f"{name} must be at least {at_least}; got {number}")
+    if number > at_most:
+        raise ParameterError(f"{name} must be at most {at_most}; got {number}")
     return number
+
+
+def number_between(at_least: float, at_most: float) -> Check:
+    return partial(finite_number, at_least=at_least, at_most=at_most)
+
+
+def integer_from(at_least: int, at_most: float = math.inf) -> Check:
+    return partial(whole_number, at_least=at_least, at_most=at_most)
+
+
+def one_of(choices: Sequence[str], spellings: Mapping[str, str] | None = None) -> Check:
+    """A check of a word, in any case. `spellings` maps other words to the choices."""
+
+    def check(value: object, name: str) -> str:
+        word = str(value).strip().lower()
+        if (word := (spellings or {}).get(word, word)) not in choices:
+            listed = " or ".join(choices) if len(choices) == 2 else f"one of {', '.join(choices)}"
+            raise ParameterError(f"{name} must be {listed}; got {value!r}")
+        return word
+
+    return check

@@ -1,132 +1,44 @@
 """The options of `correlate`."""
 
-import dataclasses
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import DAY_US, parse_duration
+from quaketree.schemas.units import (
+    DAY_US,
+    parse_duration,
+)
 
-from .checks import finite_number, positive_number, whole_number
-from .cluster import CatalogOptions, Request
-from .parameters import Distance, Parameters
+from .base import Options, option
+from .catalog import CatalogKeywords, CatalogRequest
+from .checks import (
+    finite_number,
+    integer_from,
+    positive_number,
+)
+from .parameters import Distance, Parameters, checked_r0, checked_t0
 
 CONTROLS = ("reshuffled", "uniform")
 
+
 _MOST_EDGES, _MOST_BANDS = 300, 8
+
+
 _LONGEST_DAYS, _FARTHEST_KM = 1e7, 1e6
+
 
 #: Numbers, or text with commas between them.
 Numbers = str | Iterable[float]
+
+
 #: The same, in days unless an item has a unit, as in "24min,3000".
 Days = str | Iterable[float | str | timedelta]
+
+
 Range = tuple[float, float]
-
-
-class CorrelationOptions(CatalogOptions, total=False):
-    """Also the fields of `CorrelationParameters`."""
-
-    r_edges: Numbers | None
-    tau_edges: Days | None
-    r0: float | None
-    t0: str | timedelta | None
-    distance: Distance
-    r_fit: Numbers | None
-    tau_fit: Days | None
-    boundary_fit: Days
-    afterevent_fit: Days
-    control: str | Sequence[str]
-    reference_magnitudes: Numbers | None
-    thin: float | None
-    thin_references: float | None
-    sample: int | None
-    seed: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class CorrelationParameters:
-    """What is counted and fitted. `of` checks what a user gives, and leaves JSON values.
-
-    >>> CorrelationParameters.from_options({"tau_edges": "10,12h"}).tau_edges
-    [0.5, 10.0]
-    """
-
-    #: In km and days. By default, ten a decade.
-    r_edges: list[float] | None = None
-    tau_edges: list[float] | None = None
-    #: Pairs beyond these limits are not looked at.
-    r0: float | None = None
-    t0: str | None = None
-    distance: Distance = "epicentral"
-    #: The ranges of the dimensions' fits, in km and days. By default, chosen from the counts.
-    r_fit: Range | None = None
-    tau_fit: Range | None = None
-    #: The days over which the boundaries' power laws are fitted; by default, the paper's.
-    boundary_fit: Range = (10.0, 1000.0)
-    afterevent_fit: Range = (0.1, 100.0)
-    #: Catalogs without space-time correlation to count as well, of `CONTROLS`.
-    control: tuple[str, ...] = ()
-    #: The limits of the bands in which the earlier event of a pair must lie. None is no limit.
-    reference_magnitudes: list[float | None] | None = None
-    #: The share of all events, and of the reference events, that is kept.
-    thin: float | None = None
-    thin_references: float | None = None
-    #: Estimate the counts from this many reference events.
-    sample: int | None = None
-    seed: int = 0
-
-    @classmethod
-    def from_options(cls, options: Mapping[str, Any]) -> "CorrelationParameters":
-        given = {name: value for name, value in options.items() if value is not None}
-        checked = {
-            name: check(given[name], name) for name, check in _CHECKS.items() if name in given
-        }
-        limits = Parameters(**{name: given[name] for name in given.keys() & _LIMITS})
-        parameters = cls(**checked, **{name: getattr(limits, name) for name in _LIMITS})
-        if (r_edges := parameters.r_edges) and r_edges[-1] > limits.r0_km:
-            raise _beyond_limit("r_edges", f"{r_edges[-1]:g} km", "r0", f"{limits.r0:g} km")
-        if (tau_edges := parameters.tau_edges) and round(tau_edges[-1] * DAY_US) > limits.t0_us:
-            raise _beyond_limit("tau_edges", f"{tau_edges[-1]:g} days", "t0", f"{limits.t0}")
-        return parameters
-
-    @property
-    def limits(self) -> Parameters:
-        """r₀, t₀ and the distance, as clustering has them."""
-        return Parameters(r0=self.r0, t0=self.t0, distance=self.distance)
-
-    @property
-    def band_limits(self) -> list[float]:
-        """One more than there are bands."""
-        limits = self.reference_magnitudes or [None, None]
-        unlimited = [-math.inf] + [math.inf] * (len(limits) - 1)
-        return [far if m is None else m for m, far in zip(limits, unlimited, strict=True)]
-
-    @property
-    def needs(self) -> frozenset[str]:
-        """The optional columns without which an event cannot take part."""
-        needed = {"depth": self.distance == "hypocentral", "magnitude": self.reference_magnitudes}
-        return frozenset(name for name, is_needed in needed.items() if is_needed)
-
-    def as_json(self) -> dict[str, Any]:
-        fields = dataclasses.asdict(self).items()
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in fields}
-
-
-class CorrelationRequest(NamedTuple):
-    """Everything that a user can say about the job."""
-
-    catalog: Request
-    parameters: CorrelationParameters
-
-    @classmethod
-    def from_options(cls, options: Mapping[str, Any]) -> "CorrelationRequest":
-        return cls(
-            Request.from_options(options, CorrelationOptions),
-            CorrelationParameters.from_options(options),
-        )
 
 
 def _beyond_limit(edges: str, edge: str, name: str, limit: str) -> ParameterError:
@@ -199,18 +111,152 @@ def _share(value: Any, name: str) -> float:
     return finite_number(positive_number(value, name), name, at_most=1)
 
 
-_LIMITS = frozenset({"r0", "t0", "distance"})
-_CHECKS: dict[str, Callable[[Any, str], Any]] = {
-    "r_edges": _edges,
-    "tau_edges": _edges,
-    "r_fit": checked_range,
-    "tau_fit": checked_range,
-    "boundary_fit": checked_range,
-    "afterevent_fit": checked_range,
-    "control": _controls,
-    "reference_magnitudes": _band_limits,
-    "thin": _share,
-    "thin_references": _share,
-    "sample": lambda value, name: whole_number(value, name, at_least=2),
-    "seed": lambda value, name: whole_number(value, name, at_least=0),
-}
+@dataclass(frozen=True, kw_only=True)
+class CorrelationParameters(Options):
+    """What is counted and fitted. Distances are kept in km, and time gaps in days.
+
+    >>> CorrelationParameters.from_options({"tau_edges": "10,12h"}).tau_edges
+    [0.5, 10.0]
+    """
+
+    r_edges: list[float] | None = option(
+        None,
+        "KM,KM,...",
+        "Distances to count up to, in km.",
+        _edges,
+        shown="ten a decade",
+        accepts=Numbers | None,
+        heading="Grid",
+    )
+    tau_edges: list[float] | None = option(
+        None,
+        "DAYS,...",
+        "Time gaps to count up to, in days or with units: 1h,1d.",
+        _edges,
+        shown="ten a decade",
+        accepts=Days | None,
+    )
+    r0: float | None = option(
+        None,
+        "KM",
+        "Count no pair that is more than this many km apart.",
+        checked_r0,
+        shown="unlimited",
+    )
+    t0: str | timedelta | None = option(
+        None,
+        "TIME",
+        "Count no pair with a longer time gap: 30d, 5y.",
+        checked_t0,
+        shown="unlimited",
+    )
+    distance: Distance = option(*Parameters.declared()["distance"][:4])
+    r_fit: Range | None = option(
+        None,
+        "KM,KM",
+        "The distances in km to which the space dimension is fitted.",
+        checked_range,
+        shown="automatic",
+        accepts=Numbers | None,
+        heading="Fits",
+    )
+    tau_fit: Range | None = option(
+        None,
+        "DAYS,DAYS",
+        "The days to which the time dimension is fitted.",
+        checked_range,
+        shown="automatic",
+        accepts=Days | None,
+    )
+    boundary_fit: Range = option(
+        (10.0, 1000.0),
+        "DAYS,DAYS",
+        "The days to which the time-clustering boundary is fitted.",
+        checked_range,
+        accepts=Days,
+    )
+    afterevent_fit: Range = option(
+        (0.1, 100.0),
+        "DAYS,DAYS",
+        "The days to which the afterevent zone is fitted.",
+        checked_range,
+        accepts=Days,
+    )
+    control: tuple[str, ...] = option(
+        (),
+        "KIND",
+        f"Also count a catalog with no space-time correlation: {', '.join(CONTROLS)}.",
+        _controls,
+        accepts=str | Sequence[str],
+        repeats=True,
+        heading="Controls and samples",
+    )
+    #: None in the list is no limit.
+    reference_magnitudes: list[float | None] | None = option(
+        None,
+        "M,M,...",
+        "The limits of magnitude bands for the earlier event of a pair: 5,6,inf.",
+        _band_limits,
+        accepts=Numbers | None,
+    )
+    thin: float | None = option(None, "SHARE", "Keep this share of the events, at random.", _share)
+    thin_references: float | None = option(
+        None, "SHARE", "Keep this share of the earlier events of pairs.", _share
+    )
+    sample: int | None = option(
+        None,
+        "N",
+        "Estimate the counts from this many reference events, with errors.",
+        integer_from(2),
+        shown="exact",
+    )
+    seed: int = option(0, "S", "The seed of controls, thinning and samples.", integer_from(0))
+
+    def check_together(self) -> None:
+        if self.r_edges and self.r_edges[-1] > self.limits.r0_km:
+            raise _beyond_limit("r_edges", f"{self.r_edges[-1]:g} km", "r0", f"{self.r0:g} km")
+        if self.tau_edges and round(self.tau_edges[-1] * DAY_US) > self.limits.t0_us:
+            raise _beyond_limit("tau_edges", f"{self.tau_edges[-1]:g} days", "t0", f"{self.t0}")
+
+    @property
+    def limits(self) -> Parameters:
+        """r₀, t₀ and the distance, as clustering has them."""
+        return Parameters(r0=self.r0, t0=self.t0, distance=self.distance)
+
+    @property
+    def band_limits(self) -> list[float]:
+        """One more than there are bands."""
+        limits = self.reference_magnitudes or [None, None]
+        unlimited = [-math.inf] + [math.inf] * (len(limits) - 1)
+        return [far if m is None else m for m, far in zip(limits, unlimited, strict=True)]
+
+
+@dataclass(frozen=True)
+class CorrelationRequest(CatalogRequest):
+    parameters: CorrelationParameters
+
+    overrides: ClassVar = {"carry": {"help": "Has no effect, as no table of events is made."}}
+
+    @property
+    def needs(self) -> frozenset[str]:
+        distance, bands = self.parameters.distance, self.parameters.reference_magnitudes
+        needed = {"depth": distance == "hypocentral", "magnitude": bands}
+        return frozenset(name for name, is_needed in needed.items() if is_needed)
+
+
+class CorrelationKeywords(CatalogKeywords, total=False):
+    r_edges: Numbers | None
+    tau_edges: Days | None
+    r0: float | None
+    t0: str | timedelta | None
+    distance: Distance
+    r_fit: Numbers | None
+    tau_fit: Days | None
+    boundary_fit: Days
+    afterevent_fit: Days
+    control: str | Sequence[str]
+    reference_magnitudes: Numbers | None
+    thin: float | None
+    thin_references: float | None
+    sample: int | None
+    seed: int

@@ -1,92 +1,112 @@
 """The options of `decluster`."""
 
-import dataclasses
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, Self, get_args
 
 from quaketree.schemas.errors import ParameterError
 
-from .checks import finite_number, whole_number
-from .cluster import ClusterOptions, Request
-from .parameters import is_auto
+from .base import Options, non_null, option
+from .checks import (
+    finite_number,
+    integer_from,
+    one_of,
+)
+from .cluster import ParentsRequest, ThresholdKeywords
+from .output import FileOptions
+from .reading import refuse_to_carry
 
 Method = Literal["mainshock", "first", "stochastic"]
+
+
 METHODS: tuple[Method, ...] = get_args(Method)
+
 
 #: The columns that follow an event's own in the table of scores.
 SCORE_NAMES = ("log10_eta", "log10_kappa", "background_probability", "background")
 
+
 #: With b = 0, events of greater η give the reshuffled catalogs their places.
 STOCHASTIC_ETA0 = 0.1
-_MOST_RESHUFFLES = 10_000
 
 
-class DeclusterOptions(ClusterOptions, total=False):
-    """Also the method, and the fields of `Thinning`."""
+@dataclass(frozen=True, kw_only=True)
+class MethodChoice(Options):
+    method: Method = option(
+        "mainshock",
+        "NAME",
+        "Keep the mainshock or the first event of each cluster, or be stochastic: keep each event "
+        "with its background probability (b = 0, η₀ = 0.1).",
+        one_of(METHODS),
+        heading="Declustering",
+    )
 
+
+@dataclass(frozen=True, kw_only=True)
+class Thinning(Options):
+    """The parameters of the stochastic method."""
+
+    seed: int = option(
+        0,
+        "N",
+        "The seed of the stochastic method's draws.",
+        integer_from(0),
+        heading="Declustering",
+    )
+    reshuffles: int = option(16, "M", "Its number of reshuffled catalogs.", integer_from(1, 10_000))
+    alpha0: float = option(
+        0.0, "A", "Added to log₁₀ of its probabilities, so more keeps more.", finite_number
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeclusterFiles(FileOptions):
+    scores: str | os.PathLike[str] | None = option(
+        None, "FILE", "A second file, for every event with its background probability."
+    )
+
+
+@dataclass(frozen=True)
+class DeclusterRequest(ParentsRequest):
+    choice: MethodChoice
+    thinning: Thinning
+    output: DeclusterFiles
+
+    without = ()
+
+    @classmethod
+    def from_options(cls, given: Mapping[str, Any]) -> Self:
+        if MethodChoice.from_options(given).method == "stochastic":
+            given = {"b": 0, "eta0": STOCHASTIC_ETA0} | non_null(given)
+        return super().from_options(given)
+
+    def check_together(self, given: Mapping[str, Any]) -> None:
+        refuse_to_carry(self.reading.carry, SCORE_NAMES)
+        if (method := self.choice.method) != "stochastic":
+            for name in filter(given.__contains__, Thinning.declared()):
+                raise ParameterError(
+                    f"{name} applies only to the stochastic method, not to {method}. "
+                    "Leave it out, or give method stochastic"
+                )
+        elif self.parameters.b:
+            raise ParameterError(
+                "the stochastic method has b = 0, so that it keeps events regardless of their "
+                "magnitudes. Leave out b, or give method mainshock or first",
+                option="b",
+            )
+        elif self.parameters.eta0 == "auto":
+            raise ParameterError(
+                "the stochastic method does not fit eta0. Give a value, or leave it out for "
+                f"{STOCHASTIC_ETA0}",
+                option="eta0",
+            )
+
+
+class DeclusterKeywords(ThresholdKeywords, total=False):
     method: Method
     seed: int
     reshuffles: int
     alpha0: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class Thinning:
-    """The parameters of the stochastic method. Checked and normalised when made."""
-
-    #: Decides the reshuffled times, and which events are kept.
-    seed: int = 0
-    #: The number of reshuffled catalogs, M.
-    reshuffles: int = 16
-    #: Added to log₁₀ of every event's chance of being kept.
-    alpha0: float = 0.0
-
-    def __post_init__(self) -> None:
-        checked = {
-            "seed": whole_number(self.seed, "seed", at_least=0),
-            "reshuffles": whole_number(self.reshuffles, "reshuffles", at_least=1),
-            "alpha0": finite_number(self.alpha0, "alpha0"),
-        }
-        finite_number(checked["reshuffles"], "reshuffles", at_most=_MOST_RESHUFFLES)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-
-
-class DeclusterRequest(NamedTuple):
-    catalog: Request
-    method: Method
-    #: None unless the method is stochastic.
-    thinning: Thinning | None
-
-    @classmethod
-    def from_options(cls, options: Mapping[str, Any]) -> "DeclusterRequest":
-        method = options.get("method", METHODS[0])
-        if method not in METHODS:
-            raise ParameterError(f"method must be one of {', '.join(METHODS)}; got {method!r}")
-        defaults = {"b": 0, "eta0": STOCHASTIC_ETA0} if method == "stochastic" else {}
-        request = Request.from_options({**defaults, **options}, DeclusterOptions)
-        for name in set(request.reading.carry) & set(SCORE_NAMES):
-            raise ParameterError(
-                f"carry cannot take {name!r}: results have a column of that name. "
-                "Rename it in the catalog"
-            )
-        names = [field.name for field in dataclasses.fields(Thinning) if field.name in options]
-        if method != "stochastic":
-            if names:
-                raise ParameterError(
-                    f"{names[0]} applies only to the stochastic method, not to {method}. "
-                    "Leave it out, or give method stochastic"
-                )
-            return cls(request, method, None)
-        if is_auto(options.get("b")) or request.parameters.b:
-            raise ParameterError(
-                "the stochastic method has b = 0, so that it keeps events regardless of their "
-                "magnitudes. Leave out b, or give method mainshock or first"
-            )
-        if request.parameters.eta0 == "auto":
-            raise ParameterError(
-                "the stochastic method does not fit eta0. Give a value, or leave it out for "
-                f"{STOCHASTIC_ETA0}"
-            )
-        return cls(request, method, Thinning(**{name: options[name] for name in names}))
+    output_format: str | None
+    scores: str | os.PathLike[str] | None

@@ -1,28 +1,171 @@
 """The options of `diagnose`."""
 
-import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, TypedDict
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import DAY_US, duration_in, format_time, parse_time
+from quaketree.schemas.units import (
+    DAY_US,
+    duration_in,
+    format_time,
+    parse_time,
+)
 
-from .checks import finite_number, whole_number
+from .base import Options, Request, option
+from .checks import (
+    integer_from,
+    number_between,
+    one_of,
+)
 
 #: Kilometres in each unit that a column of errors may have.
 ERROR_UNITS = {"km": 1.0, "m": 0.001}
+
+
 #: Beyond this, an error says nothing about where on Earth an event was.
 LARGEST_ERROR_KM = 10_000.0
-_MOST_RESAMPLES = 100_000
+
 
 Dates = str | date | Sequence[str | date]
+
+
 Window = str | Sequence[float | str | timedelta]
 
 
-class DiagnosisOptions(TypedDict, total=False):
+def _checked_splits(value: Any, name: str) -> tuple[str, ...]:
+    dates = [value] if isinstance(value, str | date | int) else value
+    return tuple(map(format_time, sorted({parse_time(each, name) for each in dates})))
+
+
+def _checked_window(value: Any, name: str) -> tuple[float, float]:
+    try:
+        ends = value.split(",") if isinstance(value, str) else value
+        first, last = (duration_in(DAY_US, end, name) for end in ends)
+    except (TypeError, ValueError):
+        raise ParameterError(
+            f"{name} must be two positive delays, in days or with units, "
+            f"such as 0.05,5 or 1h,30d; got {value!r}"
+        ) from None
+    if first >= last:
+        raise ParameterError(f"{name} must run from short to long; got {first:g} to {last:g} days")
+    return first, last
+
+
+def _checked_names(value: Any, _: str) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else tuple(map(str, value))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiagnosisParameters(Options):
+    """How results are examined. Dates are kept in order as ISO 8601 text, and delays in days.
+
+    >>> given = {"split_at": ["1999", "1992"], "decay_window": "6h,10"}
+    >>> list(DiagnosisParameters.from_options(given).to_json().values())[:2]
+    [['1992-01-01T00:00:00Z', '1999-01-01T00:00:00Z'], [0.25, 10.0]]
+    """
+
+    split_at: tuple[str, ...] = option(
+        (),
+        "DATE",
+        "Dates at which a new period starts.",
+        _checked_splits,
+        accepts=Dates,
+        repeats=True,
+        heading="Cluster style",
+    )
+    decay_window: tuple[float, float] = option(
+        (0.05, 5.0),
+        "FROM,TO",
+        "The delays to which the decay is fitted, in days or with units: 1h,30d.",
+        _checked_window,
+        accepts=Window,
+    )
+    resamples: int = option(
+        1000, "N", "Bootstrap resamples of the clusters.", integer_from(100, 100_000)
+    )
+    seed: int = option(0, "S", "The seed of the resamples and the perturbations.", integer_from(0))
+    location_error: float | None = option(
+        None,
+        "KM",
+        "Perturb epicentres by this standard deviation, in km east and north.",
+        number_between(0, LARGEST_ERROR_KM),
+        heading="Location test",
+    )
+    error_column: str | None = option(
+        None, "NAME", "A column that `cluster` carried, which gives that error for each event."
+    )
+    error_unit: str = option(
+        "km", "km|m", "The unit of that column: km or m.", one_of(list(ERROR_UNITS))
+    )
+    trials: int = option(
+        20, "N", "How many times to perturb the epicentres and cluster again.", integer_from(1)
+    )
+    completeness: float | None = option(
+        None,
+        "M",
+        "The magnitude of completeness.",
+        number_between(-20, 20),
+        shown="estimated",
+        heading="Incompleteness",
+    )
+    mainshock_magnitude: float | None = option(
+        None,
+        "M",
+        "The least magnitude of a large mainshock.",
+        number_between(-20, 20),
+        shown="completeness + 2.5",
+    )
+
+    def check_together(self) -> None:
+        if self.error_unit != "km" and self.error_column is None:
+            raise ParameterError(
+                "error_unit is the unit of error_column: give that too. location_error is in km"
+            )
+
+    @property
+    def splits_us(self) -> list[int]:
+        return [parse_time(moment, "split_at") for moment in self.split_at]
+
+    @property
+    def perturbs(self) -> bool:
+        return self.location_error is not None or self.error_column is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiagnosisSettings(Options):
+    """What changes no value in a diagnosis."""
+
+    name: tuple[str, ...] = option(
+        (),
+        "TEXT",
+        "A name for each result, in order.",
+        _checked_names,
+        shown="the folder's",
+        accepts=str | Sequence[str],
+        repeats=True,
+    )
+    threads: int | None = option(
+        None, "N", "The threads of the location test.", integer_from(1), shown="all cores"
+    )
+
+
+@dataclass(frozen=True)
+class DiagnosisRequest(Request):
+    settings: DiagnosisSettings
+    parameters: DiagnosisParameters
+
+    def check_together(self, given: Mapping[str, Any]) -> None:
+        if "trials" in given and not self.parameters.perturbs:
+            raise ParameterError(
+                "trials counts perturbations of the epicentres: give location_error or error_column"
+            )
+
+
+class DiagnosisKeywords(TypedDict, total=False):
     name: str | Sequence[str]
+    threads: int | None
     split_at: Dates
     decay_window: Window
     resamples: int
@@ -33,114 +176,3 @@ class DiagnosisOptions(TypedDict, total=False):
     trials: int
     completeness: float | None
     mainshock_magnitude: float | None
-    threads: int | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class DiagnosisParameters:
-    """Checked and normalised when made.
-
-    >>> given = DiagnosisParameters(split_at=["1999", "1992"], decay_window="6h,10")
-    >>> given.split_at, given.decay_window
-    (['1992-01-01T00:00:00Z', '1999-01-01T00:00:00Z'], [0.25, 10.0])
-    """
-
-    #: Moments that start a new period. Kept in order, as ISO 8601 text in UTC.
-    split_at: Dates = ()
-    #: The shortest and longest delays that the decay exponent is fitted to. Kept in days.
-    decay_window: Window = (0.05, 5.0)
-    resamples: int = 1000
-    seed: int = 0
-    #: Standard deviation in km, east and north, of the error to add to epicentres.
-    location_error: float | None = None
-    #: A carried column that gives it for each event.
-    error_column: str | None = None
-    error_unit: str = "km"
-    #: Times that the epicentres are perturbed and clustered anew.
-    trials: int = 20
-    #: The magnitude of completeness. By default, estimated for each run.
-    completeness: float | None = None
-    #: The least magnitude of a large mainshock. By default, 2.5 above the completeness.
-    mainshock_magnitude: float | None = None
-
-    def __post_init__(self) -> None:
-        checked: dict[str, Any] = {
-            "split_at": [format_time(time_us) for time_us in self.splits_us],
-            "decay_window": list(self.decay_days),
-            "resamples": whole_number(self.resamples, "resamples", at_least=100),
-            "seed": whole_number(self.seed, "seed", at_least=0),
-            "trials": whole_number(self.trials, "trials", at_least=1),
-        }
-        finite_number(checked["resamples"], "resamples", at_most=_MOST_RESAMPLES)
-        if self.location_error is not None:
-            checked["location_error"] = finite_number(
-                self.location_error, "location_error (km)", at_least=0, at_most=LARGEST_ERROR_KM
-            )
-        for name in ("completeness", "mainshock_magnitude"):
-            if (value := getattr(self, name)) is not None:
-                checked[name] = finite_number(value, name, at_least=-20, at_most=20)
-        if self.error_unit not in ERROR_UNITS:
-            raise ParameterError(f"error_unit must be km or m; got {self.error_unit!r}")
-        if self.error_unit != "km" and self.error_column is None:
-            raise ParameterError(
-                "error_unit is the unit of error_column: give that too. location_error is in km"
-            )
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-
-    @property
-    def splits_us(self) -> list[int]:
-        given = self.split_at
-        dates = [given] if isinstance(given, str | date | int) else given
-        return sorted({parse_time(moment, "split_at") for moment in dates})
-
-    @property
-    def decay_days(self) -> tuple[float, float]:
-        given = self.decay_window
-        try:
-            first, last = map(_days, given.split(",") if isinstance(given, str) else given)
-        except (TypeError, ValueError):
-            raise ParameterError(
-                "decay_window must be two positive delays, in days or with units, "
-                f"such as 0.05,5 or 1h,30d; got {given!r}"
-            ) from None
-        if first >= last:
-            raise ParameterError(
-                f"decay_window must run from short to long; got {first:g} to {last:g} days"
-            )
-        return first, last
-
-    @property
-    def perturbs(self) -> bool:
-        return self.location_error is not None or self.error_column is not None
-
-
-def _days(value: object) -> float:
-    return duration_in(DAY_US, value, "decay_window")
-
-
-class DiagnosisRequest(NamedTuple):
-    parameters: DiagnosisParameters
-    #: One for each result, or none.
-    names: list[str]
-    threads: int | None
-
-    @classmethod
-    def from_options(cls, options: Mapping[str, Any]) -> "DiagnosisRequest":
-        known = DiagnosisOptions.__annotations__
-        for name in options.keys() - known.keys():
-            likely = difflib.get_close_matches(name, known, n=1)
-            hint = f"; did you mean {likely[0]!r}?" if likely else ""
-            raise TypeError(f"unexpected option {name!r}{hint}")
-        given = {name: value for name, value in options.items() if value is not None}
-        names, threads = given.pop("name", []), given.pop("threads", None)
-        parameters = DiagnosisParameters(**given)
-        if "trials" in given and not parameters.perturbs:
-            raise ParameterError(
-                "trials counts perturbations of the epicentres: give location_error or error_column"
-            )
-        return cls(
-            parameters,
-            [names] if isinstance(names, str) else [str(name) for name in names],
-            None if threads is None else whole_number(threads, "threads", at_least=1),
-        )

@@ -2,119 +2,64 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import timedelta
-from typing import Literal
+from typing import Any, Literal, Self, TypedDict, get_args
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import YEAR_US, format_duration, parse_duration
+from quaketree.schemas.units import (
+    YEAR_US,
+    format_duration,
+    parse_duration,
+)
 
-from .checks import finite_number, positive_number
+from .base import Options, option
+from .checks import (
+    finite_number,
+    number_between,
+    one_of,
+    positive_number,
+)
 
 Distance = Literal["epicentral", "hypocentral"]
+
 
 #: The threshold of Zaliapin et al. (2008), used where none can be fitted.
 FALLBACK_ETA0 = 1e-5
 
+
 _UNLIMITED = ("inf", "infinity", "none", "unlimited")
+
+
 # Far beyond any use, and small enough that no sum of times or logarithms can overflow.
 _LARGEST_EXPONENT = 1000.0
+
+
 _LONGEST_T0_US = 100_000 * YEAR_US
-
-
-@dataclass(frozen=True, kw_only=True)
-class Parameters:
-    """How η = t · r^d · 10^(−b·m) is measured and cut. Checked and normalised when made.
-
-    Every field ends as a JSON value, so `Parameters(**summary["parameters"])` restores a run's.
-
-    >>> Parameters(t0="48h", r0=float("inf")) == Parameters(t0="2d")
-    True
-    """
-
-    #: Fractal dimension of the epicentres.
-    d: float = 1.6
-    #: Gutenberg-Richter b-value, the weight of the parent's magnitude.
-    b: float = 1.0
-    #: Share of the magnitude term that goes to the rescaled time T.
-    q: float = 0.5
-    #: Greatest distance to a parent in km, or None for no limit.
-    r0: float | None = None
-    #: Greatest delay after a parent, such as "30d", or None for no limit.
-    t0: str | timedelta | None = None
-    #: A link is strong when η ≤ eta0. "auto" fits the threshold to the catalog.
-    eta0: float | Literal["auto"] = "auto"
-    #: Shorter distances count as this many km in η.
-    min_distance: float = 0.01
-    distance: Distance = "epicentral"
-
-    def __post_init__(self) -> None:
-        if self.distance not in ("epicentral", "hypocentral"):
-            raise ParameterError(
-                f"distance must be epicentral or hypocentral; got {self.distance!r}"
-            )
-        checked = {
-            "d": _checked_exponent(self.d, "d"),
-            "b": _checked_exponent(self.b, "b"),
-            "q": finite_number(self.q, "q", at_least=0, at_most=1),
-            "r0": None if _is_unlimited(self.r0) else positive_number(self.r0, "r0 (km)"),
-            "t0": None if _is_unlimited(self.t0) else _checked_t0(self.t0),
-            "eta0": _checked_eta0(self.eta0),
-            "min_distance": finite_number(
-                self.min_distance, "min_distance (km)", at_least=1e-9, at_most=1e5
-            ),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-
-    @property
-    def r0_km(self) -> float:
-        """r₀, infinite when there is no limit."""
-        return math.inf if self.r0 is None else self.r0
-
-    @property
-    def t0_us(self) -> int:
-        """t₀ in microseconds, longer than any catalog when there is no limit."""
-        return _LONGEST_T0_US if self.t0 is None else parse_duration(self.t0, "t0")
-
-
-@dataclass(frozen=True, kw_only=True)
-class AutoParameters(Parameters):
-    """Parameters of which some are still to be estimated. Until then those hold their defaults."""
-
-    auto: frozenset[str]
-
-    def with_estimates(self, numbers: Mapping[str, float]) -> Parameters:
-        given = {field.name: getattr(self, field.name) for field in fields(Parameters)}
-        return Parameters(**{**given, **numbers})
 
 
 def is_auto(value: object) -> bool:
     return str(value).strip().lower() == "auto"
 
 
-def _checked_exponent(value: object, name: str) -> float:
-    # A batch job takes auto out beforehand (see `Request.from_options`), so this is a tagger's.
-    if is_auto(value):
-        raise ParameterError(
-            f"{name} cannot be estimated from events that have not come yet. Give a number, or run "
-            f"`quaketree cluster --{name} auto` and start from its result with --history alone"
-        )
-    return finite_number(value, name, at_least=0, at_most=_LARGEST_EXPONENT)
-
-
 def _is_unlimited(value: object) -> bool:
     return str(value).strip().lower() in _UNLIMITED
 
 
-def _checked_t0(value: object) -> str:
+def checked_r0(value: object, name: str) -> float | None:
+    return None if _is_unlimited(value) else positive_number(value, f"{name} (km)")
+
+
+def checked_t0(value: object, _: str) -> str | None:
+    if _is_unlimited(value):
+        return None
     t0_us = parse_duration(value, "t0")
     if not 0 < t0_us <= _LONGEST_T0_US:
         raise ParameterError(f"t0 must lie between 1us and 100000y; got {value!r}")
     return format_duration(t0_us)
 
 
-def _checked_eta0(value: object) -> float | str:
+def _checked_eta0(value: object, _: str) -> float | str:
     if is_auto(value):
         return "auto"
     try:
@@ -128,3 +73,87 @@ def _checked_eta0(value: object) -> float | str:
             f"give {meant}"
         )
     return positive_number(eta0, "eta0")
+
+
+_EXPONENT: dict[str, Any] = {
+    "check": number_between(0, _LARGEST_EXPONENT),
+    "accepts": float | Literal["auto"],
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters(Options):
+    """How η = t · r^d · 10^(−b·m) is measured, and which links are strong.
+
+    >>> Parameters(t0="48h", r0=float("inf")) == Parameters(t0="2d")
+    True
+    """
+
+    d: float = option(
+        1.6,
+        "D",
+        "The fractal dimension of the epicentres. A batch job can estimate it: auto.",
+        heading="Method: η = t · r^d · 10^(-b·m)",
+        **_EXPONENT,
+    )
+    b: float = option(
+        1.0, "B", "The Gutenberg-Richter b-value. A batch job can estimate it: auto.", **_EXPONENT
+    )
+    q: float = option(
+        0.5, "Q", "The share of the magnitude term in the rescaled time T.", number_between(0, 1)
+    )
+    r0: float | None = option(
+        None, "KM", "Greatest distance to a parent, in km.", checked_r0, shown="unlimited"
+    )
+    t0: str | timedelta | None = option(
+        None,
+        "TIME",
+        "Greatest delay after a parent, with a unit: 30d, 5y.",
+        checked_t0,
+        shown="unlimited",
+    )
+    eta0: float | Literal["auto"] = option(
+        "auto",
+        "auto|VALUE",
+        "A link is strong when η ≤ η₀, such as 1e-5. With auto, it is fitted.",
+        _checked_eta0,
+    )
+    min_distance: float = option(
+        0.01, "KM", "Shorter distances count as this many km in η.", number_between(1e-9, 1e5)
+    )
+    distance: Distance = option(
+        "epicentral",
+        "KIND",
+        "Between epicentres or hypocentres: epicentral or hypocentral.",
+        one_of(get_args(Distance)),
+    )
+    #: Those of b and d that are still to be estimated. Until then they hold their defaults.
+    auto: frozenset[str] = frozenset()
+
+    @classmethod
+    def from_options(cls, given: Mapping[str, Any]) -> Self:
+        auto = frozenset(name for name in ("b", "d") if is_auto(given.get(name)))
+        return cls(**{name: given.get(name) for name in cls.declared().keys() - auto}, auto=auto)  # type: ignore[arg-type]
+
+    def to_options(self) -> dict[str, Any]:
+        return super().to_options() | dict.fromkeys(self.auto, "auto")
+
+    @property
+    def r0_km(self) -> float:
+        """r₀, infinite when there is no limit."""
+        return math.inf if self.r0 is None else self.r0
+
+    @property
+    def t0_us(self) -> int:
+        """t₀ in microseconds, longer than any catalog when there is no limit."""
+        return _LONGEST_T0_US if self.t0 is None else parse_duration(self.t0, "t0")
+
+
+class LinkKeywords(TypedDict, total=False):
+    """All but `d`, `b` and `eta0`, whose types differ between batch and stream."""
+
+    q: float
+    r0: float | None
+    t0: str | timedelta | None
+    min_distance: float
+    distance: Distance

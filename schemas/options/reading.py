@@ -3,9 +3,14 @@
 import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 from quaketree.schemas.errors import ParameterError
+
+from .base import Options, option
+from .checks import (
+    one_of,
+)
 
 FORMATS = (
     "parquet",
@@ -20,6 +25,7 @@ FORMATS = (
     "ndk",
     "growclust",
 )
+
 
 #: What a column can be said to hold.
 FIELDS = (
@@ -42,9 +48,15 @@ FIELDS = (
     "updated",
 )
 
+
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+
 DEPTH_UNITS = ("km", "m")
+
+
 TIME_UNITS = ("s", "ms", "us", "ns", "year", "excel", "matlab")
+
 
 _OTHER_SPELLINGS = {
     "day-first": "dmy",
@@ -58,59 +70,6 @@ _OTHER_SPELLINGS = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """What a catalog cannot say about itself. Checked and normalised when made.
-
-    >>> ReadOptions(column=["magnitude=ML"]).columns
-    {'magnitude': 'ML'}
-    """
-
-    #: One of `FORMATS`. By default each file is recognised by its content.
-    format: str | None = None
-    #: The column that holds a field. Kept as `field=name` texts; an empty name means none does.
-    column: Mapping[str, str] | Sequence[str] = ()
-    #: Other columns to carry into the result, as text.
-    carry: Sequence[str] = ()
-    #: One of `DATE_ORDERS`, for dates such as 01/02/2024.
-    date_order: str | None = None
-    #: One of `TIME_UNITS`, for times that are plain numbers.
-    time_unit: str | None = None
-    #: One of `DEPTH_UNITS`, for depths whose unit the file does not state.
-    depth_unit: str | None = None
-    #: The code page of text that is not Unicode, such as cp1251.
-    encoding: str | None = None
-    #: Make any row that cannot be used an error.
-    strict: bool = False
-
-    def __post_init__(self) -> None:
-        for name, choices in (
-            ("format", FORMATS),
-            ("date_order", DATE_ORDERS),
-            ("time_unit", TIME_UNITS),
-            ("depth_unit", DEPTH_UNITS),
-        ):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, _checked_choice(value, name, choices))
-        object.__setattr__(self, "column", _checked_columns(self.column))
-        object.__setattr__(self, "carry", _checked_carry(self.carry))
-        if self.encoding is not None:
-            object.__setattr__(self, "encoding", _checked_encoding(self.encoding))
-
-    @property
-    def columns(self) -> dict[str, str]:
-        """`column` as a mapping from field to column name."""
-        return {field: name for field, _, name in (pair.partition("=") for pair in self.column)}
-
-
-def _checked_choice(value: object, name: str, choices: Sequence[str]) -> str:
-    choice = str(value).strip().lower()
-    choice = _OTHER_SPELLINGS.get(choice, choice)
-    if choice not in choices:
-        raise ParameterError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
-    return choice
-
-
 def _texts(value: Any, name: str) -> list[str]:
     try:
         texts = [value] if isinstance(value, str) else list(value)
@@ -121,7 +80,7 @@ def _texts(value: Any, name: str) -> list[str]:
     return texts
 
 
-def _checked_columns(value: Any) -> tuple[str, ...]:
+def _checked_columns(value: Any, _: str) -> tuple[str, ...]:
     if isinstance(value, Mapping):
         value = [f"{field}={name}" for field, name in value.items()]
     names: dict[str, str] = {}
@@ -138,24 +97,27 @@ def _checked_columns(value: Any) -> tuple[str, ...]:
     return tuple(f"{field}={name}" for field, name in names.items())
 
 
-def _checked_carry(value: Any) -> tuple[str, ...]:
-    names = tuple(dict.fromkeys(name.strip() for name in _texts(value, "carry")))
-    if not names:
-        return names
-    from quaketree.schemas.tables import TAGS  # Late, because it imports pyarrow.
+def _checked_carry(value: Any, name: str) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(each.strip() for each in _texts(value, name)))
+    for each in names:
+        if not each or not each.isprintable():
+            raise ParameterError(f"carry must name a column; got {each!r}")
+    if names:
+        from quaketree.schemas.tables import TAGS  # Late, because it imports pyarrow.
 
-    for name in names:
-        if not name or not name.isprintable():
-            raise ParameterError(f"carry must name a column; got {name!r}")
-        if name in TAGS.names:
-            raise ParameterError(
-                f"carry cannot take {name!r}: results have a column of that name. "
-                "Rename it in the catalog"
-            )
+        refuse_to_carry(names, TAGS.names)
     return names
 
 
-def _checked_encoding(value: object) -> str:
+def refuse_to_carry(carry: Sequence[str], result_columns: Sequence[str]) -> None:
+    for name in set(carry) & set(result_columns):
+        raise ParameterError(
+            f"carry cannot take {name!r}: results have a column of that name. "
+            "Rename it in the catalog"
+        )
+
+
+def _checked_encoding(value: object, _: str) -> str:
     try:
         "a".encode(str(value))  # Unlike a look-up, this refuses codecs that are not for text.
         return codecs.lookup(str(value)).name
@@ -163,3 +125,74 @@ def _checked_encoding(value: object) -> str:
         raise ParameterError(
             f"encoding must name a text encoding, such as cp1252 or shift_jis; got {value!r}"
         ) from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(Options):
+    """What a catalog cannot say about itself.
+
+    >>> ReadOptions(column=["magnitude=ML"]).columns
+    {'magnitude': 'ML'}
+    """
+
+    format: str | None = option(
+        None,
+        "NAME",
+        f"The format of the files: {', '.join(FORMATS)}.",
+        one_of(FORMATS, _OTHER_SPELLINGS),
+        shown="by content",
+        heading="Reading",
+    )
+    #: Kept as `field=name` texts. An empty name means that no column holds the field.
+    column: Mapping[str, str] | Sequence[str] = option(
+        (),
+        "FIELD=NAME",
+        "Which column holds a field: magnitude=ML.",
+        _checked_columns,
+        repeats=True,
+    )
+    carry: str | Sequence[str] = option(
+        (), "NAME", "Other columns to keep in the result, as text.", _checked_carry, repeats=True
+    )
+    date_order: str | None = option(
+        None,
+        "|".join(DATE_ORDERS),
+        "How to read dates such as 01/02/2024: dmy, mdy or ymd.",
+        one_of(DATE_ORDERS, _OTHER_SPELLINGS),
+    )
+    time_unit: str | None = option(
+        None,
+        "UNIT",
+        f"The unit of times that are numbers: {', '.join(TIME_UNITS)}.",
+        one_of(TIME_UNITS),
+    )
+    depth_unit: str | None = option(
+        None,
+        "|".join(DEPTH_UNITS),
+        "The unit of depths, km or m, where the file does not say.",
+        one_of(DEPTH_UNITS),
+        shown="km",
+    )
+    encoding: str | None = option(
+        None,
+        "NAME",
+        "The code page of text that is not Unicode, such as cp1251.",
+        _checked_encoding,
+    )
+    strict: bool = option(False, "", "Stop at any row that cannot be used.")
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """`column` as a mapping from field to column name."""
+        return {field: name for field, _, name in (pair.partition("=") for pair in self.column)}
+
+
+class ReadKeywords(TypedDict, total=False):
+    format: str | None
+    column: Mapping[str, str] | Sequence[str]
+    carry: str | Sequence[str]
+    date_order: str | None
+    time_unit: str | None
+    depth_unit: str | None
+    encoding: str | None
+    strict: bool

@@ -3,55 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, TypedDict
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import format_time, parse_time
+from quaketree.schemas.units import (
+    format_time,
+    parse_time,
+)
 
-from .checks import finite_number
-
-
-@dataclass(frozen=True, kw_only=True)
-class Selection:
-    """Limits on time, magnitude, depth, place and event type. Checked and normalised when made.
-
-    >>> Selection(start="1984", bbox="170,-50,190,-30").bbox
-    (170.0, -50.0, -170.0, -30.0)
-    """
-
-    #: First moment, inclusive. Kept as ISO 8601 text in UTC.
-    start: str | date | None = None
-    #: Last moment, exclusive.
-    end: str | date | None = None
-    #: Inclusive.
-    min_magnitude: float | None = None
-    #: Inclusive, in km.
-    max_depth: float | None = None
-    #: West, south, east, north in degrees, inclusive. West > east crosses 180°.
-    bbox: str | Sequence[float] | None = None
-    #: Keep blasts and other known non-earthquakes.
-    all_types: bool = False
-
-    def __post_init__(self) -> None:
-        for name, check in (
-            ("start", _checked_time),
-            ("end", _checked_time),
-            ("min_magnitude", finite_number),
-            ("max_depth", finite_number),
-            ("bbox", _checked_bbox),
-        ):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, check(value, name))
-        if self.start_us is not None and self.end_us is not None and self.start_us >= self.end_us:
-            raise ParameterError(f"start ({self.start}) must come before end ({self.end})")
-
-    @property
-    def start_us(self) -> int | None:
-        return None if self.start is None else parse_time(self.start, "start")
-
-    @property
-    def end_us(self) -> int | None:
-        return None if self.end is None else parse_time(self.end, "end")
+from .base import Options, option
+from .checks import (
+    finite_number,
+)
 
 
 def _checked_time(value: object, name: str) -> str:
@@ -80,3 +43,47 @@ def _wrapped(longitude: float) -> float:
         return longitude
     # Rounded so that 243.1 gives the very number that -116.9 does.
     return round(longitude - 360 if longitude > 0 else longitude + 360, 10)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection(Options):
+    """Limits on time, magnitude, depth, place and event type. Times are kept as ISO 8601 text.
+
+    >>> Selection(start="1984", bbox="170,-50,190,-30").bbox
+    (170.0, -50.0, -170.0, -30.0)
+    """
+
+    start: str | date | None = option(
+        None, "TIME", "First moment, inclusive, in UTC.", _checked_time, heading="Selection"
+    )
+    end: str | date | None = option(None, "TIME", "Last moment, exclusive.", _checked_time)
+    min_magnitude: float | None = option(None, "M", "Smallest magnitude, inclusive.", finite_number)
+    max_depth: float | None = option(None, "KM", "Greatest depth in km, inclusive.", finite_number)
+    bbox: str | Sequence[float] | None = option(
+        None,
+        "W,S,E,N",
+        "West, south, east and north, in degrees. It may cross 180°.",
+        _checked_bbox,
+    )
+    all_types: bool = option(False, "", "Keep blasts and other known non-earthquakes.")
+
+    def check_together(self) -> None:
+        if self.start_us is not None and self.end_us is not None and self.start_us >= self.end_us:
+            raise ParameterError(f"start ({self.start}) must come before end ({self.end})")
+
+    @property
+    def start_us(self) -> int | None:
+        return None if self.start is None else parse_time(self.start, "start")
+
+    @property
+    def end_us(self) -> int | None:
+        return None if self.end is None else parse_time(self.end, "end")
+
+
+class SelectionKeywords(TypedDict, total=False):
+    start: str | date | None
+    end: str | date | None
+    min_magnitude: float | None
+    max_depth: float | None
+    bbox: str | Sequence[float] | None
+    all_types: bool

@@ -1,214 +1,100 @@
-"""The settings of a simulated catalog, and the defaults that follow from its size."""
+"""The options of `simulate`."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Literal, TypedDict, Unpack, cast
+from typing import Literal, TypedDict
 
-from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import (
-    DAY_US,
-    EARTH_RADIUS_KM,
-    SECOND_US,
-    YEAR_US,
-    format_duration,
-    parse_duration,
-    parse_time,
+from .base import Options, Request, option
+from .checks import (
+    integer_from,
+    number_between,
 )
 
-from .checks import finite_number, positive_number, whole_number
-from .selection import Selection
-
 Model = Literal["poisson", "omori", "etas"]
-Box = tuple[float, float, float, float]
-
-DEFAULT_BBOX: Box = (-122.0, 32.0, -114.0, 37.0)
-
-# A fixed date rather than the clock, so that a seed gives the same catalog on any day.
-_DEFAULT_END = "2020-01-01"
-_DEFAULT_END_US = parse_time(_DEFAULT_END, "end")
-_FIRST_US, _LAST_US = parse_time("0001", "start"), parse_time("9999", "end")
-_USUAL_SPAN_US = 40 * YEAR_US
-
-_FIELD_OPTIONS = ("b", "min_magnitude", "max_magnitude", "bbox", "start", "duration")
-_TRIGGERING_OPTIONS = ("omori_p", "omori_c", "alpha", "branching_ratio")
-_OPTIONS = {
-    "poisson": _FIELD_OPTIONS,
-    "omori": (*_FIELD_OPTIONS, *_TRIGGERING_OPTIONS, "mainshock_magnitude"),
-    "etas": (*_FIELD_OPTIONS, *_TRIGGERING_OPTIONS),
+_TRIGGERING = ("omori_p", "omori_c", "alpha", "branching_ratio")
+#: The options that each model does not have.
+NOT_IN_MODEL = {
+    "poisson": (*_TRIGGERING, "mainshock_magnitude"),
+    "omori": (),
+    "etas": ("mainshock_magnitude",),
 }
 
 
-class SimulationOptions(TypedDict, total=False):
-    """What a user may set beyond the size and the seed. None asks for the default."""
+@dataclass(frozen=True, kw_only=True)
+class SimulationOptions(Options):
+    events: int = option(10_000, "N", "The exact number of events.", integer_from(0))
+    seed: int = option(0, "S", "One seed gives one catalog.", integer_from(0))
+    worldwide: bool = option(
+        False,
+        "",
+        "Spread the events over belts around the globe.",
+        flag="--global",
+        heading="Place and time",
+    )
+    bbox: str | Sequence[float] | None = option(
+        None, "W,S,E,N", "The region in degrees. It may cross 180°.", shown="-122,32,-114,37"
+    )
+    start: str | date | None = option(
+        None, "DATE", "First moment, in UTC.", shown="so as to end on 2020-01-01"
+    )
+    duration: str | timedelta | None = option(
+        None, "TIME", "The length of the catalog, with a unit: 30d, 5y.", shown="40y; omori 365d"
+    )
+    b: float = option(
+        1.0, "B", "The Gutenberg-Richter b-value.", number_between(0.1, 5), heading="Magnitudes"
+    )
+    min_magnitude: float | None = option(
+        None, "M", "Smallest magnitude.", number_between(-10, 9.5), shown="lower for more events"
+    )
+    max_magnitude: float | None = option(
+        None,
+        "M",
+        "The cap on the magnitudes that are drawn.",
+        number_between(-8, 10),
+        shown="7.2; global 9",
+    )
+    mainshock_magnitude: float = option(
+        7.0, "M", "The magnitude of the first event of omori.", number_between(-5, 10)
+    )
+    omori_p: float = option(
+        1.2,
+        "P",
+        "The rate of offspring decays as (t + c)^-p.",
+        number_between(0, 5),
+        heading="Triggering (omori and etas)",
+    )
+    omori_c: str | timedelta = option("15min", "TIME", "The c of that law, with a unit.")
+    alpha: float | None = option(
+        None, "A", "The number of offspring grows as 10^(alpha m).", number_between(0, 5), shown="b"
+    )
+    #: At 1 and above, sequences would never die out.
+    branching_ratio: float | None = option(
+        None,
+        "RATIO",
+        "The mean number of direct offspring of an event.",
+        number_between(0, 0.99),
+        shown="0.7; omori 0",
+    )
 
-    b: float | None
-    min_magnitude: float | None
-    max_magnitude: float | None
+
+@dataclass(frozen=True)
+class SimulationRequest(Request):
+    options: SimulationOptions
+
+
+class SimulationKeywords(TypedDict, total=False):
+    events: int
+    seed: int
+    worldwide: bool
     bbox: str | Sequence[float] | None
     start: str | date | None
     duration: str | timedelta | None
+    b: float | None
+    min_magnitude: float | None
+    max_magnitude: float | None
+    mainshock_magnitude: float | None
     omori_p: float | None
     omori_c: str | timedelta | None
     alpha: float | None
     branching_ratio: float | None
-    mainshock_magnitude: float | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Simulation:
-    """Everything that decides a simulated catalog. Made and checked by `plan_simulation`."""
-
-    model: Model
-    events: int
-    seed: int
-    #: West, south, east, north in degrees, or None for belts around the globe.
-    bbox: Box | None
-    start_us: int
-    duration_us: int
-    #: Gutenberg-Richter b-value.
-    b: float
-    min_magnitude: float
-    max_magnitude: float
-    #: The rate of offspring decays as (t + c)^(−p).
-    omori_p: float
-    omori_c_us: int
-    #: The number of offspring grows as 10^(α·m).
-    alpha: float
-    #: Mean number of direct offspring of an event.
-    branching_ratio: float
-    #: Of the event that starts an Omori sequence. The other models do not use it.
-    mainshock_magnitude: float
-
-
-def plan_simulation(
-    model: str,
-    *,
-    events: int,
-    seed: int = 0,
-    worldwide: bool = False,
-    **options: Unpack[SimulationOptions],
-) -> Simulation:
-    """Check the options and fill in the rest.
-
-    A larger catalog is the same region recorded down to a lower magnitude:
-
-    >>> [plan_simulation("etas", events=n).min_magnitude for n in (1000, 100_000)]
-    [4.2, 2.2]
-    """
-    if model not in _OPTIONS:
-        raise ParameterError(f"model must be poisson, omori or etas; got {model!r}")
-    events = whole_number(events, "events", at_least=0)
-    given = {name: value for name, value in options.items() if value is not None}
-    for name in given:
-        if name not in _OPTIONS[model]:
-            raise ParameterError(
-                f"the {model} model has no option {name}; it takes {', '.join(_OPTIONS[model])}"
-            )
-
-    def number(name: str, default: float, at_least: float, at_most: float) -> float:
-        return finite_number(given.get(name, default), name, at_least=at_least, at_most=at_most)
-
-    bbox = _region(options.get("bbox"), worldwide)
-    start_us, duration_us = _period(model, given.get("start"), given.get("duration"))
-    b = number("b", 1.0, 0.1, 5)
-    mainshock = number("mainshock_magnitude", 7.0, -5, 10)
-    if model == "omori":
-        # Båth's law: the largest aftershock is about 1.2 below the mainshock.
-        ceiling = round(mainshock - 0.1, 6)
-        cut_off = max(mainshock - 1.2 - math.log10(max(events, 1)) / b, -10)
-    else:
-        ceiling = 9.0 if worldwide else 7.2
-        cut_off = _natural_cut_off(events, duration_us, bbox, b)
-    highest = number("max_magnitude", ceiling, -8, 10)
-    lowest = number("min_magnitude", round(min(cut_off, highest - 2), 1), -10, 9.5)
-    if model != "omori" and "max_magnitude" not in given:
-        # Room for large events, but not for one whose sequence would fill the memory.
-        highest = round(min(max(highest, lowest + 2), lowest + 6.5 / max(b, 1), 10), 6)
-    if lowest >= highest:
-        raise ParameterError(
-            f"min_magnitude ({lowest:g}) must be below the largest magnitude ({highest:g})"
-        )
-    if model == "omori" and highest > mainshock:
-        raise ParameterError(
-            f"max_magnitude ({highest:g}) must not exceed mainshock_magnitude ({mainshock:g})"
-        )
-    return Simulation(
-        model=cast(Model, model),
-        events=events,
-        seed=whole_number(seed, "seed", at_least=0),
-        bbox=bbox,
-        start_us=start_us,
-        duration_us=duration_us,
-        b=b,
-        min_magnitude=lowest,
-        max_magnitude=highest,
-        omori_p=number("omori_p", 1.2, 0, 5),
-        omori_c_us=_duration_us(given.get("omori_c", "15min"), "omori_c", at_least_us=1),
-        alpha=number("alpha", b, 0, 5),
-        # At 1 and above, sequences never die out.
-        branching_ratio=number("branching_ratio", 0.7 if model == "etas" else 0, 0, 0.99),
-        mainshock_magnitude=mainshock,
-    )
-
-
-def width_degrees(bbox: Box) -> float:
-    """From the west edge eastwards to the east edge."""
-    west, _, east, _ = bbox
-    return east - west if east >= west else east - west + 360
-
-
-def _area_km2(bbox: Box) -> float:
-    _, south, _, north = map(math.radians, bbox)
-    band = math.sin(north) - math.sin(south)
-    return EARTH_RADIUS_KM**2 * math.radians(width_degrees(bbox)) * band
-
-
-def _region(bbox: str | Sequence[float] | None, worldwide: bool) -> Box | None:
-    if worldwide:
-        if bbox is not None:
-            raise ParameterError("a global catalog has no bbox; give one or the other")
-        return None
-    box = cast(Box, Selection(bbox=DEFAULT_BBOX if bbox is None else bbox).bbox)
-    positive_number(_area_km2(box), "the area of bbox")
-    return box
-
-
-def _period(model: str, start: object, duration: object) -> tuple[int, int]:
-    """The start and the duration. Unless both are given, the catalog is over by a fixed date."""
-    duration_us = 365 * DAY_US if model == "omori" else _USUAL_SPAN_US
-    if duration is not None:
-        duration_us = _duration_us(duration, "duration", at_least_us=SECOND_US)
-    start_us = _DEFAULT_END_US - duration_us if start is None else parse_time(start, "start")
-    if duration is None:
-        duration_us = min(duration_us, _DEFAULT_END_US - start_us)
-        if duration_us < SECOND_US:
-            raise ParameterError(f"a start on or after {_DEFAULT_END} needs a duration, such as 1y")
-    if start_us < _FIRST_US or start_us + duration_us > _LAST_US:
-        raise ParameterError(
-            "the catalog must lie between the years 1 and 9999; change start or shorten duration"
-        )
-    return start_us, duration_us
-
-
-def _duration_us(value: object, name: str, *, at_least_us: int) -> int:
-    duration_us = parse_duration(value, name)
-    if not at_least_us <= duration_us <= 10_000 * YEAR_US:
-        shortest = format_duration(at_least_us)
-        raise ParameterError(f"{name} must lie between {shortest} and 10000y; got {value!r}")
-    return duration_us
-
-
-def _natural_cut_off(events: int, duration_us: int, bbox: Box | None, b: float) -> float:
-    """The magnitude above which the region has that many events in that time.
-
-    Holding the activity fixed keeps the background mode of η in place at every size. The rates
-    are round figures for the Earth and for an active region such as southern California.
-    """
-    if bbox is None:
-        magnitude, yearly = 5.0, 1500.0
-    else:
-        magnitude, yearly = 2.0, 4000 * _area_km2(bbox) / _area_km2(DEFAULT_BBOX)
-    expected = yearly * duration_us / YEAR_US
-    return max(magnitude - math.log10(max(events, 1) / expected) / b, -2)

@@ -1,83 +1,28 @@
-"""The options of `timing`."""
+"""The options of `timing`, `h_statistic` and `box_count`."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any
+from typing import Any, ClassVar
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import MINUTE_US, duration_in
+from quaketree.schemas.units import (
+    MINUTE_US,
+    duration_in,
+)
 
-from .checks import whole_number
-from .cluster import CatalogOptions, Request
+from .base import Options, option
+from .catalog import CatalogKeywords, CatalogRequest
+from .checks import (
+    integer_from,
+)
+from .output import FolderOptions
+from .reading import refuse_to_carry
 
 BoxRange = str | Sequence[float | str | timedelta]
 
 
-class HOptions(CatalogOptions, total=False):
-    h_window: int | None
-    h_step: int | None
-    min_cluster_size: int
-
-
-class BoxOptions(CatalogOptions, total=False):
-    box_range: BoxRange | None
-    box_window: int | None
-    box_step: int | None
-
-
-class TimingOptions(HOptions, BoxOptions, total=False):
-    """The options of both methods."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class TimingParameters:
-    """Checked and normalised when made.
-
-    >>> TimingParameters(box_range="4,1d").box_range
-    (4.0, 1440.0)
-    """
-
-    #: Events in a rolling window of h. By default, chosen from the size of the catalog.
-    h_window: int | None = None
-    #: Events from one such window to the next. By default, half a window.
-    h_step: int | None = None
-    #: The clusters of a `cluster` result are tested from this many events up.
-    min_cluster_size: int = 100
-    #: The shortest and longest boxes that D is fitted to. Kept in minutes.
-    box_range: BoxRange | None = None
-    #: As `h_window` and `h_step`, for D.
-    box_window: int | None = None
-    box_step: int | None = None
-
-    def __post_init__(self) -> None:
-        for name, least in (("h_window", 2), ("h_step", 1), ("box_window", 2), ("box_step", 1)):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, whole_number(value, name, at_least=least))
-        size = whole_number(self.min_cluster_size, "min_cluster_size", at_least=5)
-        object.__setattr__(self, "min_cluster_size", size)
-        if self.box_range is not None:
-            object.__setattr__(self, "box_range", _checked_range(self.box_range))
-
-    @property
-    def fit_minutes(self) -> tuple[float, float] | None:
-        return None if self.box_range is None else _checked_range(self.box_range)
-
-
-def timing_request(
-    options: Mapping[str, Any], allowed: type = TimingOptions
-) -> tuple[Request, TimingParameters]:
-    request = Request.from_options(options, allowed)
-    if "h" in request.reading.carry:
-        raise ParameterError(
-            "carry cannot take 'h': results have a column of that name. Rename it in the catalog"
-        )
-    names = {field.name for field in dataclasses.fields(TimingParameters)}
-    return request, TimingParameters(**{name: options[name] for name in names & options.keys()})
-
-
-def _checked_range(value: Any) -> tuple[float, float]:
+def _checked_range(value: Any, _: str) -> tuple[float, float]:
     try:
         low, high = map(_minutes, value.split(",") if isinstance(value, str) else value)
     except (TypeError, ValueError):
@@ -95,3 +40,91 @@ def _checked_range(value: Any) -> tuple[float, float]:
 
 def _minutes(value: object) -> float:
     return duration_in(MINUTE_US, value, "box_range")
+
+
+_BY_SIZE = "about 1% of the catalog"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimingParameters(Options):
+    """The settings of the h test and of box counting. Lengths of boxes are kept in minutes.
+
+    >>> TimingParameters.from_options({"box_range": "4,1d"}).box_range
+    (4.0, 1440.0)
+    """
+
+    h_window: int | None = option(
+        None,
+        "EVENTS",
+        "Events in a rolling window of h.",
+        integer_from(2),
+        shown=_BY_SIZE,
+        heading="The h test",
+    )
+    h_step: int | None = option(
+        None,
+        "EVENTS",
+        "Events from one window of h to the next.",
+        integer_from(1),
+        shown="half a window",
+    )
+    min_cluster_size: int = option(
+        100, "EVENTS", "The smallest cluster of a `cluster` result that is tested.", integer_from(5)
+    )
+    box_range: tuple[float, float] | None = option(
+        None,
+        "FROM,TO",
+        "The lengths of box to fit, in minutes or with units: 1,8192 or 1h,30d.",
+        _checked_range,
+        shown="automatic",
+        accepts=BoxRange | None,
+        heading="Box counting",
+    )
+    box_window: int | None = option(
+        None, "EVENTS", "Events in a rolling window of D.", integer_from(2), shown=_BY_SIZE
+    )
+    box_step: int | None = option(
+        None,
+        "EVENTS",
+        "Events from one window of D to the next.",
+        integer_from(1),
+        shown="half a window",
+    )
+
+
+@dataclass(frozen=True)
+class TimingRequest(CatalogRequest):
+    parameters: TimingParameters
+    output: FolderOptions
+
+    #: Which of "h" and "boxes" are computed.
+    methods: ClassVar[tuple[str, ...]] = ("h", "boxes")
+
+    def check_together(self, given: Mapping[str, Any]) -> None:
+        refuse_to_carry(self.reading.carry, ["h"])
+
+
+class HRequest(TimingRequest):
+    methods = ("h",)
+    without = ("csv", "box_range", "box_window", "box_step")
+
+
+class BoxRequest(TimingRequest):
+    methods = ("boxes",)
+    without = ("csv", "h_window", "h_step", "min_cluster_size")
+
+
+class HKeywords(CatalogKeywords, total=False):
+    h_window: int | None
+    h_step: int | None
+    min_cluster_size: int
+
+
+class BoxKeywords(CatalogKeywords, total=False):
+    box_range: BoxRange | None
+    box_window: int | None
+    box_step: int | None
+
+
+class TimingKeywords(HKeywords, BoxKeywords, total=False):
+    csv: bool

@@ -13,11 +13,17 @@ class BlocksSummary(TypedDict):
     halo_rows: int
 
 
-class CatalogSummary(TypedDict):
-    """What the summary of any job on one catalog says. Each adds its `kind` and its findings."""
+class Summary(TypedDict):
+    """Each analysis adds its `kind`."""
 
     format_version: int
     quaketree_version: str
+    warnings: list[str]
+
+
+class CatalogSummary(Summary):
+    """What the summary of any job on one catalog says."""
+
     #: The catalogs as the user named them; empty for a table in memory.
     inputs: list[str]
     parameters: dict[str, Any]
@@ -29,4 +35,3 @@ class CatalogSummary(TypedDict):
     #: None without events.
     first_time: str | None
     last_time: str | None
-    warnings: list[str]

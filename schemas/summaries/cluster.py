@@ -4,9 +4,6 @@ from typing import Literal, NotRequired, TypedDict
 
 from .base import BlocksSummary, CatalogSummary
 
-#: Raised whenever a result folder changes in a way that older releases would misread.
-FORMAT_VERSION = 1
-
 
 class MixtureSummary(TypedDict):
     """Two Gaussians fitted to log₁₀ η: the clustered mode, then the background mode."""

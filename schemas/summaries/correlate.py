@@ -4,8 +4,6 @@ from typing import Literal, TypedDict
 
 from .base import BlocksSummary, CatalogSummary
 
-#: Raised whenever a `correlate` result changes in a way that older releases would misread.
-FORMAT_VERSION = 1
 #: The values of d_t that bound time clustering, and the value of d_s that bounds afterevents.
 TIME_CLUSTERING_LEVELS = (0.4, 0.5, 0.6, 0.8)
 AFTEREVENT_LEVEL = 1.0

@@ -1,13 +1,11 @@
 """The layout of the summary of `decluster`."""
 
-from typing import Any, Literal, NotRequired, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from quaketree.schemas.options.decluster import Method
 
+from .base import CatalogSummary
 from .cluster import Estimates
-
-#: Raised whenever the summary changes in a way that older releases would misread.
-FORMAT_VERSION = 1
 
 
 class KsTest(TypedDict):
@@ -34,25 +32,13 @@ class ThinningSummary(TypedDict):
     reshuffled_events: int
 
 
-class DeclusterSummary(TypedDict):
-    format_version: int
+class DeclusterSummary(CatalogSummary):
     kind: Literal["decluster"]
-    quaketree_version: str
-    #: The catalogs as the user named them; empty for a table in memory.
-    inputs: list[str]
     method: Method
-    parameters: dict[str, Any]
     #: Only if b or d was auto.
     estimates: NotRequired[Estimates]
     #: None unless the method is stochastic.
     stochastic: ThinningSummary | None
-    selection: dict[str, Any]
-    rows_read: int
-    #: Rows by the reason they were left out. With `events` they add up to `rows_read`.
-    left_out: dict[str, int]
-    events: int
-    first_time: str | None
-    last_time: str | None
     log10_eta0: float
     eta0_source: Literal["given", "fitted", "fallback"]
     #: The events that were kept. The shares are None if there are no events.
@@ -63,4 +49,3 @@ class DeclusterSummary(TypedDict):
     #: Of all events, and of those kept.
     before: PoissonTests
     after: PoissonTests
-    warnings: list[str]

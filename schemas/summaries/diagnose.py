@@ -2,8 +2,7 @@
 
 from typing import Any, Literal, NamedTuple, TypedDict
 
-#: Raised whenever a `diagnose` result changes in a way that older releases would misread.
-FORMAT_VERSION = 1
+from .base import Summary
 
 
 class Indicator(NamedTuple):
@@ -204,12 +203,9 @@ class RunDiagnosis(TypedDict):
     distributions: Distributions
 
 
-class DiagnosisSummary(TypedDict):
-    format_version: int
+class DiagnosisSummary(Summary):
     kind: Literal["diagnose"]
-    quaketree_version: str
     #: The folders as the user named them.
     inputs: list[str]
     parameters: dict[str, Any]
     runs: list[RunDiagnosis]
-    warnings: list[str]

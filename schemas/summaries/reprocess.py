@@ -2,8 +2,8 @@
 
 from typing import Any, Literal, TypedDict
 
-#: Raised whenever a run's folder changes in a way that older releases would misread.
-FORMAT_VERSION = 1
+from .base import Summary
+
 #: An event's change is the first of these that applies.
 CHANGES = ("new", "removed", "renamed", "revised", "retagged")
 
@@ -25,10 +25,8 @@ class ChangesSummary(TypedDict):
     differences: list[Difference]
 
 
-class RunSummary(TypedDict):
-    format_version: int
+class RunSummary(Summary):
     kind: Literal["reprocess"]
-    quaketree_version: str
     #: The name of the run's folder.
     name: str
     #: One more than that of any earlier run. Unlike the name, it does not depend on the clock.
@@ -48,4 +46,3 @@ class RunSummary(TypedDict):
     changes: ChangesSummary | None
     #: All that the run wrote, a table in parts being named once. Anything else is the user's.
     files: list[str]
-    warnings: list[str]

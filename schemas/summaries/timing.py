@@ -4,9 +4,6 @@ from typing import Literal, NotRequired, TypedDict
 
 from .base import CatalogSummary
 
-#: Raised whenever a `timing` result changes in a way that older releases would misread.
-FORMAT_VERSION = 1
-
 
 class WindowsSummary(TypedDict):
     #: Events in a window, and from one window to the next.

@@ -23,7 +23,7 @@ from quaketree.schemas.arrays import Floats
 from quaketree.schemas.messages import Cluster
 from quaketree.schemas.units import DAY_US, to_datetime
 
-from .events import AMONG, Node, Nodes, listed
+from .events import IN_JSON_LIST, Node, Nodes, json_list
 from .links import positions_km
 
 #: Distances kept, so that a mislocated event can be corrected without reading its whole cluster.
@@ -114,7 +114,9 @@ def update_clusters(nodes: Nodes, metric: Metric) -> ClusterChanges:
             joined[node.cluster_id].append(node)
 
     ids = sorted(left.keys() | joined.keys())
-    rows = nodes.db.execute(f"SELECT * FROM families WHERE cluster_id {AMONG}", listed(ids))
+    rows = nodes.db.execute(
+        f"SELECT * FROM families WHERE cluster_id {IN_JSON_LIST}", json_list(ids)
+    )
     old = {row[0]: Family(*row) for row in rows}
     updated, dissolved, retimed = [], [], {}
     for id in ids:
@@ -269,8 +271,8 @@ class _FamilyUpdate:
         # No index can find the farthest member from an arbitrary place, so all places are read.
         rows = self._nodes.db.execute(
             f"SELECT latitude, longitude, {'0.0' if self._metric.great_circle else 'depth'} "
-            f"FROM events WHERE cluster_id = ? AND number NOT {AMONG}",
-            (old.cluster_id, *listed(node.number for node in self._left)),
+            f"FROM events WHERE cluster_id = ? AND number NOT {IN_JSON_LIST}",
+            (old.cluster_id, *json_list(node.number for node in self._left)),
         )
         columns = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 3).T.copy()
         staying_km = np.sort(self._distances_km(cartesian_km(*columns), places[0]))

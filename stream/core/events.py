@@ -64,13 +64,13 @@ class Node(msgspec.Struct, gc=False):
 
 
 INSERT = f"REPLACE INTO events VALUES ({', '.join('?' * len(Node.__struct_fields__))})"
-#: Follows a column's name, and takes the value of `listed`.
-AMONG = "IN (SELECT value FROM json_each(?))"
+#: Follows a column's name, and takes the value of `json_list`.
+IN_JSON_LIST = "IN (SELECT value FROM json_each(?))"
 
 _ROLE, _OFFSPRING = map(Node.__struct_fields__.index, ("role", "offspring"))
 
 
-def listed(values: Iterable[str | int]) -> tuple[str]:
+def json_list(values: Iterable[str | int]) -> tuple[str]:
     return (msgspec.json.encode(list(values)).decode(),)
 
 
@@ -96,11 +96,11 @@ class Nodes:
     def read(self, ids: Iterable[str]) -> None:
         """Bring into `present` those of these events that exist."""
         if wanted := {id for id in ids if id not in self.present}:
-            list(self.select(f"id {AMONG}", listed(wanted)))
+            list(self.select(f"id {IN_JSON_LIST}", json_list(wanted)))
 
     def numbered(self, numbers: list[int]) -> list[Node]:
         if wanted := {number for number in numbers if number not in self._by_number}:
-            list(self.select(f"number {AMONG}", listed(wanted)))
+            list(self.select(f"number {IN_JSON_LIST}", json_list(wanted)))
         return [self._by_number[number] for number in numbers]
 
     def add(self, node: Node) -> None:

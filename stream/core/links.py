@@ -17,7 +17,7 @@ from quaketree.methods.search.segments import Entries, Nearest, build_segment, o
 from quaketree.schemas.arrays import Floats
 from quaketree.schemas.units import DAY_US
 
-from .events import AMONG, Node, Nodes, listed
+from .events import IN_JSON_LIST, Node, Nodes, json_list
 
 #: The index may grow by this many events, and by as many as it needs, before it drops old ones.
 _SLACK = 20_000
@@ -78,7 +78,9 @@ class Linker:
         affected: list[Node] = []
         if removed:
             self._index.remove(self._entries(removed))
-            affected += nodes.select(f"parent_id {AMONG}", listed(node.id for node in removed))
+            affected += nodes.select(
+                f"parent_id {IN_JSON_LIST}", json_list(node.id for node in removed)
+            )
         newcomers = self._entries(added)
         affected += nodes.numbered(self._index.affected_by(newcomers))
         self._index.add(newcomers)
@@ -109,7 +111,7 @@ class Linker:
         if not best.is_tied.any():
             return
         tied_us = best.parent_time_us[best.is_tied].tolist()
-        list(nodes.select(f"time_us {AMONG}", listed(tied_us)))
+        list(nodes.select(f"time_us {IN_JSON_LIST}", json_list(tied_us)))
         moments: dict[int, list[Node]] = {time_us: [] for time_us in tied_us}
         for node in nodes.present.values():
             if node.time_us in moments:

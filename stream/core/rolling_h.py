@@ -12,7 +12,7 @@ from quaketree.schemas.messages import H, encode
 from quaketree.schemas.options.stream import TaggerSettings
 from quaketree.schemas.units import to_datetime
 
-from .events import AMONG, listed
+from .events import IN_JSON_LIST, json_list
 
 #: The key of the whole feed. No cluster has it, as no id is empty.
 FEED = ""
@@ -22,14 +22,18 @@ _decode = msgspec.json.Decoder(H).decode
 
 def stored_h(db: sqlite3.Connection, keys: Iterable[str]) -> dict[str, H]:
     """What was last sent for these keys, without its `seq`."""
-    rows = db.execute(f"SELECT key, message FROM rolling_h WHERE key {AMONG}", listed(keys))
+    rows = db.execute(
+        f"SELECT key, message FROM rolling_h WHERE key {IN_JSON_LIST}", json_list(keys)
+    )
     sent = {key: _decode(message) for key, message in rows}
     for message in sent.values():
         message.seq = 0
     return sent
 
 
-def roll(db: sqlite3.Connection, sizes: Mapping[str, int], settings: TaggerSettings) -> Iterator[H]:
+def update_rolling_h(
+    db: sqlite3.Connection, sizes: Mapping[str, int], settings: TaggerSettings
+) -> Iterator[H]:
     """New h messages for the feed or clusters whose times have changed, given their sizes."""
     sent = stored_h(db, sizes)
     for key, size in sorted(sizes.items()):

@@ -38,25 +38,25 @@ def take_step(
     """Apply events, after `arrivals` earlier ones, and write their net effect to the database."""
     metric = Metric.from_parameters(settings.parameters)
     outcomes = Versions(nodes, settings).resolve(events, arrivals)
-    went, came, retractions = _apply_versions(nodes, outcomes, metric)
-    descend(nodes, linker.relink(nodes, went, came), settings.log10_eta0)
+    removed, added, retractions = _apply_versions(nodes, outcomes, metric)
+    descend(nodes, linker.relink(nodes, removed, added), settings.log10_eta0)
     clusters, retimed = update_clusters(nodes, metric)
     tags = [node.tag(0) for node in nodes.save()]
-    is_retimed = [node.time_us for node in went] != [node.time_us for node in came]
-    return Step([*retractions, *tags, *clusters], retimed, is_retimed, len(came) - len(went))
+    is_retimed = [node.time_us for node in removed] != [node.time_us for node in added]
+    return Step([*retractions, *tags, *clusters], retimed, is_retimed, len(added) - len(removed))
 
 
 def _apply_versions(
     nodes: Nodes, outcomes: list[Resolution], metric: Metric
 ) -> tuple[list[Node], list[Node], list[Retraction]]:
-    """Add, revise and remove nodes. Returns what went from the search and what came into it."""
-    went, came, retractions = [], [], []
+    """Add, revise and remove nodes. Returns what left the search and what entered it."""
+    removed, added, retractions = [], [], []
     for version, former_ids in outcomes:
         tagged_id = None if version.left_out else version.id
         for id in former_ids:
             if id != tagged_id and (former := nodes.present.get(id)):
                 nodes.remove(former)
-                went.append(former)
+                removed.append(former)
                 retractions.append(Retraction(id, tagged_id, seq=0))
         if tagged_id is None:
             continue
@@ -73,7 +73,7 @@ def _apply_versions(
         )
         if (node := nodes.present.get(tagged_id)) is None:
             nodes.add(node := Node(tagged_id, *origin))
-            came.append(node)
+            added.append(node)
             continue
         before = copy(node)
         nodes.touch(node)
@@ -81,6 +81,6 @@ def _apply_versions(
             before.depth = version.depth
         node.time_us, node.latitude, node.longitude, node.depth, node.magnitude = origin
         if node != before:
-            went.append(before)
-            came.append(node)
-    return went, came, retractions
+            removed.append(before)
+            added.append(node)
+    return removed, added, retractions

@@ -19,7 +19,7 @@ from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.options.stream import TaggerSettings
 from quaketree.schemas.units import to_microseconds
 
-from .events import AMONG, Node, Nodes, listed
+from .events import IN_JSON_LIST, Node, Nodes, json_list
 
 _UNDATED, _FINAL = -(2**62), 2**62
 
@@ -77,27 +77,27 @@ class Versions:
         self._read({event.id for event in events}.union(*(event.aliases for event in events)))
         for arrival, event in enumerate(events, arrivals + 1):
             self._take(event, arrival)
-        standing = {key: self._newest[key] for key in self._changed if key in self._newest}
-        _set_left_out(list(standing.values()), self._settings)
-        self._save(standing)
-        return [Resolution(each, self._former_ids.get(key, [])) for key, each in standing.items()]
+        newest = {key: self._newest[key] for key in self._changed if key in self._newest}
+        _set_left_out(list(newest.values()), self._settings)
+        self._save(newest)
+        return [Resolution(each, self._former_ids.get(key, [])) for key, each in newest.items()]
 
-    def standing(self, id: str) -> Version | None:
+    def newest(self, id: str) -> Version | None:
         """The newest version of the event with an id or alias."""
         self._read({id})
         return self._newest.get(self._key(id))
 
     def tagged(self, id: str) -> Node | None:
         """The event with an id or alias, if it has a tag."""
-        version = self.standing(id)
+        version = self.newest(id)
         return self._nodes.present.get(version.id) if version else None
 
     def _read(self, ids: set[str]) -> None:
-        query = f"SELECT id, key FROM aliases WHERE id {AMONG}"
-        self._filed_under.update(self._db.execute(query, listed(ids)))
+        query = f"SELECT id, key FROM aliases WHERE id {IN_JSON_LIST}"
+        self._filed_under.update(self._db.execute(query, json_list(ids)))
         keys = {self._filed_under.get(id, id) for id in ids} if self._filed_under else ids
         for key, *row in self._db.execute(
-            f"SELECT * FROM versions WHERE key {AMONG}", listed(keys)
+            f"SELECT * FROM versions WHERE key {IN_JSON_LIST}", json_list(keys)
         ):
             self._newest[key] = Version(*row)
         self._nodes.read(keys.union(version.id for version in self._newest.values()))
@@ -151,14 +151,14 @@ class Versions:
             self._former_ids.setdefault(key, []).extend(self._former_ids.pop(other, []))
         return key
 
-    def _save(self, standing: dict[str, Version]) -> None:
+    def _save(self, newest: dict[str, Version]) -> None:
         moves = [(self._key(id), id) for id in self._new_aliases]
         self._db.executemany("UPDATE aliases SET key = ? WHERE key = ?", moves)
         self._db.executemany("INSERT INTO aliases (key, id) VALUES (?, ?)", moves)
         self._db.executemany("DELETE FROM versions WHERE key = ?", [(id,) for _, id in moves])
         self._db.executemany(
             f"REPLACE INTO versions VALUES (?{', ?' * len(Version.__struct_fields__)})",
-            [(key, *astuple(version)) for key, version in standing.items()],
+            [(key, *astuple(version)) for key, version in newest.items()],
         )
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import msgspec
 
 from quaketree.schemas.errors import InputError, QuaketreeError
+from quaketree.schemas.version import refuse_newer_format
 
 FORMAT_VERSION = 1
 
@@ -26,7 +27,7 @@ _TABLES = f"""
 class Plan(msgspec.Struct, frozen=True):
     """What a feed was asked for. Times are microseconds since 1970."""
 
-    #: The outlet's identity.
+    #: The sink's identity.
     destination: str
     #: The earliest origin time of interest.
     start_us: int
@@ -73,7 +74,7 @@ class FeedCheckpoint:
 
 @contextlib.contextmanager
 def open_checkpoint(folder: str | os.PathLike[str] | None, agency: str) -> Iterator[FeedCheckpoint]:
-    """The agency's ledger in a folder, for this process alone. With no folder, one in memory."""
+    """The agency's checkpoint in a folder, for this process alone. With none, one in memory."""
     path: Path | str = ":memory:"
     if folder is not None:
         path = Path(folder) / f"feed-{agency}.sqlite"
@@ -86,11 +87,7 @@ def open_checkpoint(folder: str | os.PathLike[str] | None, agency: str) -> Itera
             # The lock lasts as long as the connection, and so ends with the process.
             database.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;")
             (version,) = database.execute("PRAGMA user_version").fetchone()
-            if version > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format {version}, and this release reads {FORMAT_VERSION}. "
-                    "Upgrade Quaketree, or choose another --state"
-                )
+            refuse_newer_format(path, version, FORMAT_VERSION, otherwise="choose another --state")
             if not version:
                 database.executescript(f"BEGIN; {_TABLES} COMMIT;")
             yield FeedCheckpoint(database)

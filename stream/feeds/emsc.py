@@ -20,9 +20,9 @@ from quaketree.catalog.agencies.http import (
     ServiceError,
     ServiceUnavailableError,
     WebClient,
-    is_passing,
+    is_transient,
+    redacted_url,
     retry_after_s,
-    shown,
 )
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.units import SECOND_US
@@ -74,7 +74,7 @@ class _Listener:
         self.asked_wait_s = 0.0
 
     def open(self) -> ClientConnection:
-        name, self.asked_wait_s = shown(self._source.url), 0
+        name, self.asked_wait_s = redacted_url(self._source.url), 0
         try:
             return connect(
                 self._source.url,
@@ -89,7 +89,7 @@ class _Listener:
             self.asked_wait_s = retry_after_s(
                 httpx.Headers(list(error.response.headers.raw_items()))
             )
-            kind = ServiceUnavailableError if is_passing(status) else ServiceError
+            kind = ServiceUnavailableError if is_transient(status) else ServiceError
             raise kind(f"{name} answered {status} in place of opening a websocket") from None
         except (OSError, WebSocketException) as error:
             raise ServiceUnavailableError(f"no answer from {name} ({error})") from None
@@ -110,7 +110,7 @@ class _Listener:
                 if offset_us is not None:
                     self._relay.move_to(listening_us + offset_us)
             except WebSocketException as error:
-                self._monitor.warn(f"Lost {shown(self._source.url)} ({error}). Reconnecting")
+                self._monitor.warn(f"Lost {redacted_url(self._source.url)} ({error}). Reconnecting")
                 return
             else:
                 self._forward(message)

@@ -22,7 +22,7 @@ def catch_up(
     plan, complete_us, unfinished = msgspec.structs.astuple(relay.position)
     after_us = complete_us or plan.updated_after_us
     parameters = {"format": service.formats[0]}
-    if service.tells_deletions:
+    if service.reports_deletions:
         parameters["includedeleted"] = "true"
     if after_us is not None:
         parameters["updatedafter"] = whole_seconds(after_us - PUBLICATION_LAG_US)

@@ -6,6 +6,7 @@ import httpx
 
 from quaketree.catalog.agencies.http import checked_url
 from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.options.feed import FeedOptions
 from quaketree.schemas.units import SECOND_US, parse_duration
 
 _LIVE_URLS = {
@@ -24,15 +25,10 @@ class FeedSource(NamedTuple):
     query_interval_s: float
 
     @classmethod
-    def from_options(
-        cls,
-        agency: str,
-        url: str | None = None,
-        query_url: str | None = None,
-        interval: str = "1min",
-        query_interval: str = "5min",
-    ) -> Self:
+    def from_options(cls, agency: str, url: str | None = None, **given: str | None) -> Self:
         """Unless it is given, or is "none", the FDSN service is sought on the host of `url`."""
+        options = FeedOptions.from_options(given)
+        query_url = options.query_url
         if (name := agency.lower()) not in _LIVE_URLS:
             raise ParameterError(f"the agency must be {' or '.join(_LIVE_URLS)}; got {agency!r}")
         schemes = ("wss", "ws") if name == "emsc" else ("https", "http")
@@ -45,13 +41,6 @@ class FeedSource(NamedTuple):
             name,
             url,
             None if query_url == "none" else checked_url(query_url, "query_url"),
-            _seconds(interval, "interval"),
-            _seconds(query_interval, "query_interval"),
+            parse_duration(options.interval, "interval") / SECOND_US,
+            parse_duration(options.query_interval, "query_interval") / SECOND_US,
         )
-
-
-def _seconds(duration: str, name: str) -> float:
-    seconds = parse_duration(duration, name) / SECOND_US
-    if not 0 < seconds <= 86400:
-        raise ParameterError(f"{name} must be above 0 and at most 1d; got {duration!r}")
-    return seconds

@@ -68,7 +68,7 @@ class KafkaService:
                     _Connection(self, outbox, clients).run()
             except (errors.KafkaError, BrokerUnreachableError) as error:
                 self._handle_failure(error)
-        outbox.tidy()
+        outbox.prune()
 
     def _handle_failure(self, error: Exception) -> None:
         """Raise what connecting again cannot fix. Of the rest, warn once."""
@@ -192,7 +192,7 @@ class _Connection:
         self._send(outgoing, [record.timestamp / 1000 for record in records])
 
     def _send_owed_h(self) -> None:
-        if self._service.processor.owed_h:
+        if self._service.processor.pending_h:
             self._tag([], with_h=True)
 
     def _send(self, outgoing: MessageBatch, arrivals_s: list[float]) -> None:
@@ -230,7 +230,7 @@ class _Connection:
         consumer, positions = self._consumer, self._offsets.positions
         self._send_owed_h()  # No lag should mean that there is nothing more to come.
         if is_idle:
-            self._outbox.tidy()
+            self._outbox.prune()
             self._pass_markers()
         # An outage looks like a quiet topic, unless the broker is asked something.
         ends = {each: consumer.highwater(each) for each in consumer.assignment()}

@@ -1,7 +1,6 @@
 """A tagger's state: one SQLite database, with one writer and any number of readers."""
 
 import contextlib
-import dataclasses
 import json
 import os
 import sqlite3
@@ -9,8 +8,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
+from quaketree.catalog.storage.locks import LockHeldError, exclusive_lock
 from quaketree.schemas.errors import QuaketreeError, StateError
 from quaketree.schemas.options.stream import TaggerSettings
+from quaketree.schemas.version import refuse_newer_format
 
 #: Raised whenever the state changes in a way that older releases would misread.
 FORMAT_VERSION = 1
@@ -84,7 +85,7 @@ class State:
                     f"PRAGMA user_version = {FORMAT_VERSION}; {_TABLES}"
                 )
                 with state.transaction():
-                    state.set_fact("settings", dataclasses.asdict(settings))
+                    state.set_fact("settings", settings.to_json())
                     fill(state)
                     state.add_indexes()
             undo.pop_all()
@@ -119,7 +120,7 @@ class State:
             self.db.execute(statement)
 
     def settings(self) -> TaggerSettings:
-        return TaggerSettings.from_json(self.fact("settings"))
+        return TaggerSettings.from_json(self.fact("settings"), self.name)
 
     def fact(self, name: str, default: Any = None) -> Any:
         row = self.db.execute("SELECT json FROM facts WHERE name = ?", (name,)).fetchone()
@@ -156,25 +157,20 @@ class State:
 
 @contextlib.contextmanager
 def sole_writer(folder: Folder) -> Iterator[None]:
-    """Make the folder, and keep other taggers out. The lock ends with its process, however."""
+    """Make the folder, and keep other taggers out."""
     if not os.fspath(folder):
         raise StateError("the state folder has an empty name")
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        # SQLite's locks work on every system, and between two taggers of one process too.
-        lock = sqlite3.connect(Path(folder, "state.lock"), timeout=0.5, check_same_thread=False)
-    except (OSError, sqlite3.Error) as error:
-        cause = "it is a file" if Path(folder).is_file() else getattr(error, "strerror", error)
-        raise StateError(f"cannot keep a state in {folder}: {cause}") from None
-    with contextlib.closing(lock):
+    with contextlib.ExitStack() as stack:
         try:
-            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-        except sqlite3.Error as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                raise StateError(f"cannot keep a state in {folder}: {error}") from None
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            stack.enter_context(exclusive_lock(Path(folder, "state.lock")))
+        except LockHeldError:
             raise StateError(
                 f"another tagger is using {_named(folder)}. Stop it, or give this one its own"
             ) from None
+        except OSError as error:
+            cause = "it is a file" if Path(folder).is_file() else error.strerror
+            raise StateError(f"cannot keep a state in {folder}: {cause}") from None
         yield
 
 
@@ -192,11 +188,7 @@ def _check_format(db: sqlite3.Connection, name: str) -> None:
     if db.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
         raise StateError(f"{name} is not a tagger's. Choose another folder")
     (version,) = db.execute("PRAGMA user_version").fetchone()
-    if version > FORMAT_VERSION:
-        raise StateError(
-            f"{name} has format {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade Quaketree"
-        )
+    refuse_newer_format(name, version, FORMAT_VERSION, error=StateError)
 
 
 def _named(folder: Folder | None) -> str:

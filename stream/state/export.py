@@ -12,11 +12,11 @@ from quaketree.catalog.arrays import floats, nullable
 from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.catalog.storage.cluster_summary import summarise_clusters
 from quaketree.catalog.storage.staging import staging_folder
-from quaketree.catalog.storage.tables import REPORT, TABLES, TableWriter, write_summary, write_text
+from quaketree.catalog.storage.summary import CatalogFacts, write_summary
+from quaketree.catalog.storage.tables import REPORT, TableWriter, write_text
 from quaketree.methods.mixture import EtaHistogram, fit_mixture
 from quaketree.methods.threshold import Threshold
 from quaketree.report.cluster.plot_data import CatalogExtent, PlotData, largest_families
-from quaketree.schemas.options.cluster import Request
 from quaketree.schemas.summaries.base import BlocksSummary
 from quaketree.schemas.summaries.cluster import ROLES, ClusterSummary
 from quaketree.schemas.tables import CLUSTERS, TAGS
@@ -82,19 +82,22 @@ def export(state: State, output: Folder, *, csv: bool = False) -> ClusterSummary
             role_counts.append(np.bincount(role.to_numpy(), minlength=len(ROLES)))
             is_floored = floats(tags["parent_distance_km"]) < settings.parameters.min_distance
             floored += int(is_floored.sum())
-        for table in TABLES if csv else ():
+        for table in parts if csv else ():
             writer.join_csv(table, parts[table])
 
         left_out = Counter[str](dict(db.execute(_LEFT_OUT)))
         mixture = fit_mixture(EtaHistogram.merge(histograms))
+        catalog = CatalogFacts(
+            inputs=[state.folder] if state.folder else [],
+            selection=settings.selection,
+            statistics=ReadStatistics({state.name: events + left_out.total()}, left_out),
+            events=events,
+            span_us=(first_us, last_us) if events else None,
+            warnings=[],
+        )
         summary = summarise_clusters(
-            Request.from_options({})._replace(
-                parameters=settings.parameters, selection=settings.selection
-            ),
-            [state.folder] if state.folder else [],
-            ReadStatistics(files={state.name: events + left_out.total()}, left_out=left_out),
-            [],
-            (first_us, last_us) if events else None,
+            catalog,
+            settings.parameters,
             BlocksSummary(count=1, imbalance=1.0, halo_rows=0),
             Threshold(settings.log10_eta0, settings.eta0_source, mixture, []),
             floored,

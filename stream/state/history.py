@@ -1,27 +1,26 @@
 """A `cluster` result as the past of a new state."""
 
+import dataclasses
 import hashlib
 import json
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import repeat
 from typing import Any
 
-import fsspec
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from quaketree.catalog.storage.runs import HeldResult
-from quaketree.catalog.storage.tables import SUMMARY, read_summary
-from quaketree.schemas.errors import CatalogError, InputError, StateError
+from quaketree.catalog.storage.clusterings import ClusteringReader, ClusteringSource
+from quaketree.catalog.storage.tables import SUMMARY
+from quaketree.schemas.errors import CatalogError, StateError
 from quaketree.schemas.monitor import Monitor
-from quaketree.schemas.options.stream import TaggerSettings
+from quaketree.schemas.options.stream import RollingH, TaggerSettings
 from quaketree.schemas.units import parse_time
 from quaketree.stream.core import events
 
-from .database import Folder, State
+from .database import State
 
 _ROWS_AT_ONCE = 20_000
 #: The parts of a summary that tell one result from another.
@@ -46,23 +45,23 @@ WHERE member.role != 'single' GROUP BY member.cluster_id
 
 
 class History:
-    """A result folder or a run, checked to be one that a tagger can carry on from."""
+    """A result or a run, checked to be one that a tagger can carry on from."""
 
-    def __init__(self, folder: Folder, monitor: Monitor) -> None:
-        self.name, self._monitor = os.fspath(folder), monitor
-        self._result = HeldResult(folder)
-        self._summary = read_summary(self._result.folder, "cluster")
-        self._files, self._path = fsspec.url_to_fs(self._result.folder)
+    def __init__(self, source: ClusteringSource, monitor: Monitor) -> None:
+        self._result, self._monitor = ClusteringReader(source), monitor
+        self.name, self._summary = self._result.name, self._result.summary
         identity = json.dumps([self._summary.get(name) for name in _IDENTITY], sort_keys=True)
         self.digest = hashlib.sha256(identity.encode()).hexdigest()
 
     def settings(self, options: Mapping[str, Any]) -> TaggerSettings:
-        try:
-            settings = TaggerSettings.after(self._summary, options)
-        except InputError:
-            raise
-        except (KeyError, TypeError, ValueError) as error:
-            raise self._damaged(f"{SUMMARY}: {error!r}") from None
+        """The result's, except for its end, which is where the stream begins."""
+        settings = TaggerSettings(
+            parameters=self._result.parameters,
+            selection=dataclasses.replace(self._result.selection, end=options.get("end")),
+            log10_eta0=self._result.log10_eta0,
+            eta0_source=self._summary["eta0_source"],
+            **RollingH.from_options(options).to_options(),
+        )
         settings.require(options, f"the history in {self.name}", "cluster the catalog again")
         end_us, last = settings.selection.end_us, self._summary.get("last_time")
         if end_us is not None and last and end_us <= parse_time(last, "last_time"):
@@ -74,64 +73,53 @@ class History:
         self._monitor.note(f"Loading the history in {self.name}. Later starts skip this wait.")
         try:
             self._load(state)
-        except (OSError, pa.ArrowException, KeyError, sqlite3.IntegrityError) as error:
-            raise self._damaged(f"{type(error).__name__}: {error}") from None
+        except (pa.ArrowException, sqlite3.IntegrityError) as error:
+            raise self._result.damaged(f"{type(error).__name__}: {error}") from None
         (count,) = state.db.execute("SELECT count(*) FROM events").fetchone()
         if count != self._summary.get("events"):
-            raise self._damaged(f"it has {count:,} events, which is not what {SUMMARY} says")
+            raise self._result.damaged(f"it has {count:,} events, which is not what {SUMMARY} says")
         if state.db.execute("SELECT 1 FROM families WHERE extent_km IS NULL").fetchone():
-            raise self._damaged("clusters.parquet lacks clusters")
+            raise self._result.damaged("clusters.parquet lacks clusters")
         state.set_fact("counts", {"events": count})
         origin = {"name": self.name, "digest": self.digest}
-        if self._result.run is not None:
-            origin |= {"run": self._result.run, "path": _absolute(self.name)}
+        if (held := self._result.held) and held.run is not None:
+            origin |= {"run": held.run, "path": _absolute(self.name)}
         state.set_fact("history", origin)
 
     def _load(self, state: State) -> None:
         db = state.db
-        for batch in self._batches("events", _TAG_COLUMNS):
+        for batch in self._result.batches("events", _TAG_COLUMNS, _ROWS_AT_ONCE):
             batch = batch.set_column(1, "time", batch["time"].cast(pa.int64()))
             columns = (batch[name].to_pylist() for name in _TAG_COLUMNS)
             db.executemany(events.INSERT, zip(*columns, repeat(0), repeat(None), strict=False))
         state.add_indexes()
         db.execute(_COUNT_OFFSPRING)
         db.execute(_ADD_UP_FAMILIES)
-        for batch in self._batches("clusters", ["extent_km", "cluster_id", "size"]):
+        for batch in self._result.batches(
+            "clusters", ["extent_km", "cluster_id", "size"], _ROWS_AT_ONCE
+        ):
             families = batch.filter(pc.greater(batch["size"], 1))
             extents = (families[name].to_pylist() for name in ("extent_km", "cluster_id"))
             update = "UPDATE families SET extent_km = ? WHERE cluster_id = ?"
             db.executemany(update, zip(*extents, strict=True))
 
-    def _batches(self, table: str, columns: list[str]) -> Iterator[pa.RecordBatch]:
-        path = f"{self._path}/{table}.parquet"
-        is_folder = self._files.isdir(path)
-        for part in sorted(self._files.ls(path, detail=False)) if is_folder else [path]:
-            if not part.endswith(".parquet"):
-                continue
-            with self._files.open(part) as file:
-                yield from pq.ParquetFile(file).iter_batches(_ROWS_AT_ONCE, columns=columns)
 
-    def _damaged(self, cause: str) -> CatalogError:
-        return CatalogError(
-            f"the history in {self.name} is damaged ({cause}). Run `quaketree cluster` again"
-        )
-
-
-def require_origin(state: State, folder: Folder, monitor: Monitor) -> None:
+def require_origin(state: State, source: ClusteringSource, monitor: Monitor) -> None:
     """Refuse a history other than the one that a state began with.
 
     A service is restarted with the command that first started it. By then `latest` may name a later
     run, and the first may be gone, so the path by which a run was reached is not followed again.
     """
-    origin, name = state.fact("history", {}), os.fspath(folder)
-    if origin.get("path") == _absolute(name):
+    origin = state.fact("history", {})
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+    if name is not None and origin.get("path") == _absolute(name):
         monitor.note(
             f"Carrying on with {state.name}, which began from the run {origin['run']}. "
             f"{name} is read only for a new state."
         )
-    elif origin.get("digest") != History(folder, monitor).digest:
+    elif origin.get("digest") != (history := History(source, monitor)).digest:
         raise StateError(
-            f"{state.name} did not start from the history in {name}. Leave out "
+            f"{state.name} did not start from the history in {history.name}. Leave out "
             "--history to carry on with it, or start a new state in another folder"
         )
 

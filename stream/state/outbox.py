@@ -45,7 +45,7 @@ class Outbox:
         if post.messages:
             self._sent_seq = post.messages[-1].seq
 
-    def tidy(self) -> None:
+    def prune(self) -> None:
         """Clear what has been sent, when no other write is about to."""
         if self._cleared_seq < self._sent_seq:
             with self._state.transaction():

@@ -93,8 +93,8 @@ def test_the_example_passes_the_check(reprocess, tmp_path):
     status, _, errors = reprocess(DEPLOY / "globe.toml", "--check", "--output", tmp_path / "out")
     assert status == 0, errors
     configuration = load_configuration(DEPLOY / "globe.toml")
-    assert configuration.cluster.request.parameters.d == 1.3
-    assert configuration.decluster.request.catalog.parameters.d == 1.3
+    assert configuration.analyses["cluster"].request.parameters.d == 1.3
+    assert configuration.analyses["decluster"].request.parameters.d == 1.3
 
 
 @ways

@@ -6,7 +6,8 @@ from scipy import stats
 
 import quaketree
 from quaketree.methods.box_counting import Curve, Fit, fit_dimension
-from quaketree.methods.h_statistic import h_values, ks_pvalue, summarise
+from quaketree.methods.h_statistic import h_values, summarise
+from quaketree.methods.kolmogorov import ks_pvalue
 from tests.support import timing_loops
 from tests.support.timing_loops import MINUTE_US
 

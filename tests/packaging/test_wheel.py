@@ -20,7 +20,7 @@ from tests.packaging.conftest import ROOT
 PROBE = """
 import json, sys
 import quaketree
-from quaketree.methods.compiled import kernel
+from quaketree.methods.jit.decorators import kernel
 from quaketree.methods.geometry import squared_chord
 from quaketree.schemas.units import EARTH_RADIUS_KM
 
@@ -96,7 +96,7 @@ def test_every_import_is_of_a_declared_dependency(contents):
     assert not {
         module: name
         for module, name in importers.items()
-        if module not in sys.stdlib_module_names
+        if module not in {"quaketree", *sys.stdlib_module_names}
         and declared.isdisjoint(map(canonicalize_name, providers.get(module, [])))
     }
 

@@ -1,6 +1,6 @@
 import pytest
 
-from quaketree.catalog.simulation import simulate
+from quaketree.catalog.simulation.api import simulate
 from tests.support.report_inputs import clustered
 
 

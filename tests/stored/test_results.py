@@ -11,7 +11,7 @@ import pytest
 
 import quaketree
 from quaketree.catalog.storage.staging import staging_folder
-from quaketree.catalog.storage.tables import read_summary, write_summary
+from quaketree.catalog.storage.summary import read_summary, write_summary
 from tests.stored.samples import CATALOG, HERE, KINDS, run
 from tests.stored.test_tagger_state import assert_same
 

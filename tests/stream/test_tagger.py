@@ -244,7 +244,7 @@ def test_a_failed_call_changes_nothing(tagger, monkeypatch):
         raise sqlite3.OperationalError("database or disk is full")
 
     with monkeypatch.context() as patch:
-        patch.setattr(step, "regroup", fail)
+        patch.setattr(step, "update_clusters", fail)
         with pytest.raises(quaketree.QuaketreeError, match="disk is full"):
             tagger.apply([quake("b", 1, 7), {"id": "a", "deleted": True}])
     sent = tagger.insert(quake("c", 2))

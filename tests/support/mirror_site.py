@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 
 from quaketree.catalog.agencies.fdsn.services import PRESETS
 from quaketree.catalog.agencies.mirror.update import update_mirror
-from quaketree.schemas.options.mirror import MirrorSettings
+from quaketree.schemas.options.fetch import MirrorSettings
 
 DAY_S = 86400
 VALUES = ("id", "time", "latitude", "longitude", "depth", "magnitude")

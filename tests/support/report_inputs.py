@@ -1,6 +1,6 @@
 """`cluster` results for the report to draw, made without Dask."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -60,8 +60,8 @@ def clustered(events, **options):
         "kind": "cluster",
         "quaketree_version": "0.1.0",
         "inputs": ["events.csv"],
-        "parameters": asdict(parameters),
-        "selection": asdict(Selection()),
+        "parameters": parameters.to_json(),
+        "selection": Selection().to_json(),
         "rows_read": len(tags),
         "left_out": {},
         "events": len(tags),

@@ -44,14 +44,14 @@ def probe_capabilities(web: WebClient, service: FdsnService, monitor: Monitor) -
             service,
             formats=service.formats if format is None else (format,),
             has_updated_after=is_supported,
-            tells_deletions=is_supported and format is not None,
+            reports_deletions=is_supported and format is not None,
         )
     return service
 
 
 def reports_every_deletion(web: WebClient, service: FdsnService) -> bool:
     """Whether the changes of a probed service show each id that is deleted or replaced."""
-    if not service.tells_deletions or service.formats[0] != "geojson":  # CSV has no other ids.
+    if not service.reports_deletions or service.formats[0] != "geojson":  # CSV has no other ids.
         return False
     if service.is_known:
         return True

@@ -7,9 +7,8 @@ and a serial number. Each appears whole, so there is no other record to keep in 
 import contextlib
 import hashlib
 import json
-import sys
 from collections.abc import Iterator
-from dataclasses import asdict
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
@@ -18,17 +17,17 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from fsspec.implementations.local import LocalFileSystem
 
+from quaketree.catalog.storage.atomic import replacing
 from quaketree.catalog.storage.interrupts import uninterrupted
+from quaketree.catalog.storage.locks import LockHeldError, NoLocksError, exclusive_lock
 from quaketree.catalog.storage.paths import locate, url_of
 from quaketree.schemas.errors import OutputError
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.tables import FETCHED, UNREADABLE
+from quaketree.schemas.version import refuse_newer_format
 
 from .services import FdsnService
 from .windows import Window
-
-if sys.platform != "win32":
-    import fcntl
 
 FORMAT_VERSION = 1
 
@@ -90,11 +89,11 @@ class FetchCheckpoint:
         return events.cast(pa.schema(map(FETCHED.field, events.column_names)))
 
     @contextlib.contextmanager
-    def draft_of(self, output: str) -> Iterator[str]:
+    def staged(self, output: str) -> Iterator[str]:
         """Where to write the output first, so that a kill leaves nothing outside the folder."""
-        draft = f"{self._folder}/output{'.gz' if output.lower().endswith('.gz') else ''}"
-        yield url_of(self._files, draft)
-        self._files.mv(draft, locate(output)[1])
+        staged = f"{self._folder}/output{'.gz' if output.lower().endswith('.gz') else ''}"
+        yield url_of(self._files, staged)
+        self._files.mv(staged, locate(output)[1])
 
     def _path(self, number: int) -> str:
         return f"{self._folder}/{self._query}-{number:06}.parquet"
@@ -136,7 +135,7 @@ def checkpoint_beside(
 
 def _query_hash(service: FdsnService, selection: Selection) -> str:
     # Events of every type are kept in the parts.
-    limits = {name: value for name, value in asdict(selection).items() if name != "all_types"}
+    limits = {name: value for name, value in selection.to_json().items() if name != "all_types"}
     query = json.dumps([service.name, service.url, limits], sort_keys=True)
     return hashlib.sha256(query.encode()).hexdigest()[:16]
 
@@ -154,30 +153,26 @@ def _check_format(files: Any, folder: str) -> None:
         version = msgspec.json.decode(files.cat_file(marker), type=_Marker).format_version
     except msgspec.DecodeError:
         raise OutputError(f"{marker} is damaged. Delete its folder to start again") from None
-    if version > FORMAT_VERSION:
-        raise OutputError(
-            f"{folder} holds an unfinished fetch in format {version}, and this Quaketree reads "
-            f"only up to {FORMAT_VERSION}. Upgrade Quaketree, or delete that folder to start again"
-        )
+    remedy = "delete that folder to start again"
+    name = f"the unfinished fetch in {folder}"
+    refuse_newer_format(name, version, FORMAT_VERSION, error=OutputError, otherwise=remedy)
 
 
 def _put(files: Any, path: str, content: bytes) -> None:
-    files.pipe_file(f"{path}.partial", content)
-    files.mv(f"{path}.partial", path)
+    with replacing(files, path, f"{path}.partial"):
+        files.pipe_file(f"{path}.partial", content)
 
 
 @contextlib.contextmanager
 def _locked(files: Any, folder: str, output: str) -> Iterator[None]:
-    if sys.platform == "win32" or not isinstance(files, LocalFileSystem):
-        yield
-        return
-    with open(f"{folder}/{_LOCK}", "w") as lock:
+    with contextlib.ExitStack() as stack:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            if isinstance(files, LocalFileSystem):
+                stack.enter_context(exclusive_lock(Path(folder, _LOCK)))
+        except LockHeldError:
             raise OutputError(
                 f"another fetch is writing {output}. Wait for it, or choose another output"
             ) from None
-        except OSError:  # Some network file systems have no locks.
+        except NoLocksError:
             pass
         yield

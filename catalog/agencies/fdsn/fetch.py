@@ -4,7 +4,6 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import timedelta
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -12,10 +11,10 @@ import pyarrow.compute as pc
 
 from quaketree.catalog.agencies.http import ServiceError, ServiceUnavailableError, WebClient
 from quaketree.catalog.storage.catalog_file import check_destination, write_events
-from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.monitor import Monitor
+from quaketree.schemas.options.fetch import FetchRequest
 from quaketree.schemas.options.selection import Selection
-from quaketree.schemas.units import DAY_US, SECOND_US, format_time, parse_duration
+from quaketree.schemas.units import DAY_US, format_time
 
 from .capabilities import probe_capabilities
 from .checkpoint import FetchCheckpoint, checkpoint_beside
@@ -36,80 +35,69 @@ class Fetched(NamedTuple):
 
 
 def fetch_to_file(
-    service: FdsnService,
-    selection: Selection,
-    output: str | os.PathLike[str],
-    output_format: str | None,
-    request_spacing: str | timedelta,
-    monitor: Monitor,
-    *,
-    resumes: bool = True,
+    request: FetchRequest, output: str | os.PathLike[str], monitor: Monitor, *, resumes: bool = True
 ) -> Fetched:
     """Write the selected events. `resumes` is false if the caller will discard the parts."""
     output = os.fspath(output)
-    output_format = check_destination(output, output_format)
-    spacing_s = _spacing_s(request_spacing)
-    with checkpoint_beside(output, service, selection) as parts:
+    service = FdsnService.from_name(request.source.service, request.source.url)
+    selection, spacing_s = request.selection, request.source.request_spacing_s
+    output_format = check_destination(output, request.output.output_format)
+    with checkpoint_beside(output, service, selection) as checkpoint:
         try:
             with WebClient(monitor, spacing_s=spacing_s) as web:
-                _download(web, probe_capabilities(web, service, monitor), selection, parts, monitor)
+                _download(
+                    web, probe_capabilities(web, service, monitor), selection, checkpoint, monitor
+                )
         except ServiceError as error:
-            advice = _advice(error, is_kept=resumes and bool(parts.kept))
+            advice = _advice(error, is_kept=resumes and bool(checkpoint.kept))
             raise type(error)(f"{error}. {advice}", error.status, error.body) from None
         except KeyboardInterrupt:
-            if resumes and parts.kept:
+            if resumes and checkpoint.kept:
                 monitor.note("Stopped. The same command will go on from here.")
             raise
-        with monitor.step("Writing"), parts.draft_of(output) as draft:
-            merger, fetch_counts = Merger(parts), Counter[str]()
+        with monitor.step("Writing"), checkpoint.staged(output) as staged:
+            merger, fetch_counts = Merger(checkpoint), Counter[str]()
             count = write_events(
-                _rows(merger, selection, fetch_counts), draft, format=output_format
+                _rows(merger, selection, fetch_counts), staged, format=output_format
             )
         warnings = list(_warnings(count, fetch_counts, merger.rejected(), selection))
     return Fetched(count, fetch_counts["any_type"] - count, warnings)
-
-
-def _spacing_s(request_spacing: str | timedelta) -> float:
-    spacing_us = parse_duration(request_spacing, "request_spacing")
-    if not 0 <= spacing_us <= DAY_US:
-        raise ParameterError(f"request_spacing must be from 0s to 1d; got {request_spacing!r}")
-    return spacing_us / SECOND_US
 
 
 def _download(
     web: WebClient,
     service: FdsnService,
     selection: Selection,
-    parts: FetchCheckpoint,
+    checkpoint: FetchCheckpoint,
     monitor: Monitor,
 ) -> None:
-    is_resumed = bool(parts.kept)
+    is_resumed = bool(checkpoint.kept)
     if is_resumed:
-        began = format_time(parts.kept[0].label.made_us)
+        began = format_time(checkpoint.kept[0].label.made_us)
         monitor.note(f"Going on with the fetch that began at {began}.")
-    elif parts.has_other_query:
+    elif checkpoint.has_other_query:
         monitor.note("Starting afresh: the unfinished fetch to this file was for another query.")
     if selection.start is None and not is_resumed:
         monitor.note("No start was given, so the catalog is fetched from its beginning.")
-    if (rest := _rest(selection, parts)) is not None:
+    if (rest := _rest(selection, checkpoint)) is not None:
         for window in windows(web, service, rest, monitor=monitor):
-            parts.add(window)
+            checkpoint.add(window)
 
     # The parts were made at different moments. What changed since the first brings them level.
-    if service.has_updated_after and (is_resumed or len(parts.kept) > 1):
-        after_us = min(part.label.made_us for part in parts.kept) - PUBLICATION_LAG_US
+    if service.has_updated_after and (is_resumed or len(checkpoint.kept) > 1):
+        after_us = min(part.label.made_us for part in checkpoint.kept) - PUBLICATION_LAG_US
         around = _around(selection)
         for window in windows(web, service, around, updated_after_us=after_us, monitor=monitor):
-            parts.add(window, is_changes=True)
+            checkpoint.add(window, is_changes=True)
 
 
-def _rest(selection: Selection, parts: FetchCheckpoint) -> Selection | None:
-    if not parts.kept:
+def _rest(selection: Selection, checkpoint: FetchCheckpoint) -> Selection | None:
+    if not checkpoint.kept:
         return selection
-    reached_us = parts.kept[-1].label.end_us
+    reached_us = checkpoint.kept[-1].label.end_us
     if reached_us >= (OPEN_END_US if selection.end_us is None else selection.end_us):
         return None
-    start_us = max(reached_us - EDGE_US, parts.kept[0].label.start_us)
+    start_us = max(reached_us - EDGE_US, checkpoint.kept[0].label.start_us)
     return replace(selection, start=format_time(start_us))
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import httpx
 
-from quaketree.catalog.agencies.http import checked_url, shown
+from quaketree.catalog.agencies.http import checked_url, redacted_url
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.units import YEAR_US, parse_time
 
@@ -29,7 +29,8 @@ class FdsnService:
 
     #: An agency's name, or else the URL without its secrets.
     name: str
-    #: Of the `query` method. It may hold a password or a key, so show it only through `shown`.
+    #: Of the `query` method. It may hold a password or a key, so show it only through
+    #: `redacted_url`.
     url: str = field(repr=False)
     #: False where the capabilities below are only assumed, until `probe_capabilities` asks.
     is_known: bool = True
@@ -43,7 +44,7 @@ class FdsnService:
     may_truncate: bool = True
     has_count: bool = False
     has_updated_after: bool = False
-    tells_deletions: bool = False
+    reports_deletions: bool = False
     #: How a box is written. "signed": within ±180, so it cannot cross 180°. "continued": 170 to
     #: 190. "eastward": 170 to -170, compared from 0 to 360, so it cannot cross 0°.
     longitudes: Literal["signed", "continued", "eastward", "unknown"] = "unknown"
@@ -70,7 +71,7 @@ class FdsnService:
         for preset in PRESETS.values():
             if httpx.URL(preset.url).host == httpx.URL(url).host:
                 return replace(preset, url=url)
-        return cls(name=shown(url), url=url, is_known=False)
+        return cls(name=redacted_url(url), url=url, is_known=False)
 
     def _moved_to(self, url: str) -> "FdsnService":
         if httpx.URL(url).host == httpx.URL(self.url).host:
@@ -118,7 +119,7 @@ PRESETS = {
             may_truncate=False,
             has_count=True,
             has_updated_after=True,
-            tells_deletions=True,
+            reports_deletions=True,
             longitudes="continued",
         ),
         FdsnService(

@@ -13,7 +13,7 @@ from quaketree.catalog.agencies.http import (
     ReplyTooLargeError,
     ServiceError,
     ServiceTimeoutError,
-    shown,
+    redacted_url,
 )
 from quaketree.schemas.units import DAY_US, MINUTE_US, SECOND_US, format_time
 
@@ -88,7 +88,8 @@ def spans(
                     raise
             elif stop_us - start_us <= SECOND_US:
                 raise CrowdedSecondError(
-                    f"{shown(service.url)} finds even the one second at {format_time(start_us)} "
+                    f"{redacted_url(service.url)} finds even the one second at "
+                    f"{format_time(start_us)} "
                     "too much to answer"
                 ) from None
             stated = _STATED_EXCESS.search(error.body)

@@ -57,7 +57,7 @@ def windows(
 
     They hold every selected event and some just beyond each limit, of any type; `selected` keeps
     the right ones. Rows marked `deleted` are those that the service calls so or "not existing";
-    with `updated_after_us`, they include all deletions if the service `tells_deletions`.
+    with `updated_after_us`, they include all deletions if the service `reports_deletions`.
 
     An event that is revised while this runs comes once, unless its origin time moves by more than
     `EDGE_US`. Then it may be missed, or come again, and the later version is the newer.
@@ -116,7 +116,7 @@ class _Query:
         self._web, self._service, self._formats = web, service, service.formats
         self._parameters = loose_parameters(service, selection)
         self._ended_its_line, self._sends_limit = False, service.takes_limit
-        self._wants_deletions = service.tells_deletions and updated_after_us is not None
+        self._wants_deletions = service.reports_deletions and updated_after_us is not None
         if updated_after_us is not None:
             # Less a microsecond, as "after" is strict at some services.
             self._parameters["updatedafter"] = whole_seconds(updated_after_us - 1)

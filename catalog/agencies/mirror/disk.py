@@ -1,6 +1,5 @@
-"""Every step that changes a copy on disk. A file appears whole, even across a power cut."""
+"""Every step that changes a mirror on disk. A file appears whole, even across a power cut."""
 
-import contextlib
 import os
 import shutil
 from collections.abc import Container
@@ -11,7 +10,7 @@ PARTIAL = ".partial"
 
 
 def write(path: Path, content: bytes) -> None:
-    """Never in place: snapshots share files by hard links."""
+    """Never in place, as snapshots share files by hard links. It is synced before it is named."""
     partial = path.with_name(PARTIAL)
     partial.unlink(missing_ok=True)
     with partial.open("wb") as file:
@@ -26,25 +25,6 @@ def share(source: Path, target: Path) -> None:
         os.link(source, target)
     except OSError:  # Some network file systems have no hard links.
         write(target, source.read_bytes())
-
-
-def point(link: Path, name: str) -> None:
-    """Make a symbolic link lead to its sibling of this name, in one step."""
-    partial = link.with_name(PARTIAL)
-    partial.unlink(missing_ok=True)
-    os.symlink(name, partial, target_is_directory=True)
-    os.replace(partial, link)
-    sync(link.parent)
-
-
-def sync(folder: Path) -> None:
-    """Have a folder's names on disk before anything that relies on them."""
-    with contextlib.suppress(OSError):  # Not every system can.
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def remove(path: Path) -> None:

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from quaketree.catalog.agencies.fdsn.selection import selected
 from quaketree.schemas.errors import ImplausibleReplyError
-from quaketree.schemas.options.mirror import MirrorSettings
+from quaketree.schemas.options.fetch import MirrorSettings
 from quaketree.schemas.units import format_time
 
 from .snapshots import Snapshot

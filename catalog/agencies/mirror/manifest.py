@@ -5,11 +5,9 @@ from typing import Any
 
 import msgspec
 
+from quaketree.catalog.storage.mirror_header import FORMAT_VERSION, refuse_newer_mirror
 from quaketree.schemas.errors import MirrorError
 from quaketree.schemas.version import VERSION
-
-FORMAT_VERSION = 1
-KIND = "copy"
 
 
 class MirroredQuery(msgspec.Struct, frozen=True):
@@ -44,7 +42,7 @@ class Download(msgspec.Struct, frozen=True):
 class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     """Times other than those of origins are by the service's clock."""
 
-    kind: str = KIND
+    kind: str = "copy"
     format_version: int = FORMAT_VERSION
     quaketree_version: str = VERSION
     source: MirroredQuery
@@ -69,25 +67,10 @@ class DamagedMirrorError(MirrorError):
         )
 
 
-class _Stamp(msgspec.Struct):
-    """The fields that every format has."""
-
-    kind: str
-    format_version: int
-    quaketree_version: str
-
-
 def read_manifest(path: Path) -> Manifest:
     try:
-        text = path.read_bytes()
-        stamp = msgspec.json.decode(text, type=_Stamp)
-        if stamp.format_version > FORMAT_VERSION:
-            raise MirrorError(
-                f"{path} was written by Quaketree {stamp.quaketree_version} in format "
-                f"{stamp.format_version}, but this release reads formats up to {FORMAT_VERSION}. "
-                "Upgrade Quaketree."
-            )
-        return msgspec.json.decode(text, type=Manifest)
+        refuse_newer_mirror(path)
+        return msgspec.json.decode(path.read_bytes(), type=Manifest)
     except FileNotFoundError:
         raise DamagedMirrorError(path, "is missing") from None
     except msgspec.DecodeError as error:

@@ -18,11 +18,13 @@ import pyarrow.compute as pc
 from quaketree.catalog.agencies.fdsn.windows import in_order
 from quaketree.catalog.arrays import flags, integers, whole
 from quaketree.catalog.parse.ids import id_keys
+from quaketree.catalog.storage.atomic import switch_link, sync
+from quaketree.catalog.storage.mirror_header import FORMAT_VERSION
 from quaketree.schemas.arrays import Flags
 from quaketree.schemas.version import VERSION
 
 from . import disk
-from .manifest import FORMAT_VERSION, DamagedMirrorError, Manifest, MirroredQuery, PartFile
+from .manifest import DamagedMirrorError, Manifest, MirroredQuery, PartFile
 from .snapshots import (
     CURRENT,
     MANIFEST,
@@ -127,10 +129,10 @@ class NextSnapshot(Snapshot):
     def save(self) -> None:
         """The next run will carry on from here."""
         disk.write(self.folder / REJECTED_FILE, parquet_bytes(self._rejected))
-        disk.sync(self.folder / PARTS)
+        sync(self.folder / PARTS)
         self.note(format_version=FORMAT_VERSION, quaketree_version=VERSION)
         disk.write(self.folder / MANIFEST, self.manifest.encoded())
-        disk.sync(self.folder)
+        sync(self.folder)
         disk.keep_only(self.folder / PARTS, {part.name for part in self.parts})
 
     def discard(self) -> None:
@@ -141,7 +143,8 @@ class NextSnapshot(Snapshot):
         self.save()
         if not self.parts:
             disk.write(self.folder / PARTS / NO_EVENTS, parquet_bytes(STORED.empty_table()))
-        disk.point(self.folder.with_name(CURRENT), self.folder.name)
+        link = self.folder.with_name(CURRENT)
+        switch_link(link, self.folder.name, link.with_name(disk.PARTIAL))
         _remove_snapshots(self.folder.parent, but={self.folder})
 
     def _edit(self, leaving: dict[PartFile, Flags], arriving: pa.Table) -> None:

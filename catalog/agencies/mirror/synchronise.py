@@ -21,7 +21,7 @@ from quaketree.catalog.agencies.http import WebClient
 from quaketree.catalog.arrays import integers, whole
 from quaketree.schemas.errors import ImplausibleReplyError
 from quaketree.schemas.monitor import Monitor
-from quaketree.schemas.options.mirror import AUTO, MirrorSettings
+from quaketree.schemas.options.fetch import AUTO, MirrorSettings
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.units import DAY_US, HOUR_US, format_time
 

@@ -1,4 +1,4 @@
-"""Checking a copy, and bringing it up to date."""
+"""Checking a mirror, and bringing it up to date."""
 
 import dataclasses
 import hashlib
@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from quaketree.catalog.agencies.fdsn.capabilities import probe_capabilities
 from quaketree.catalog.agencies.fdsn.services import PRESETS, FdsnService
-from quaketree.catalog.agencies.http import WebClient, shown
+from quaketree.catalog.agencies.http import WebClient, redacted_url
 from quaketree.schemas.errors import MirrorError, QuaketreeError
 from quaketree.schemas.monitor import Monitor
-from quaketree.schemas.options.mirror import MirrorSettings
+from quaketree.schemas.options.fetch import MirrorSettings
 from quaketree.schemas.units import format_time
 
 from .differences import differences
@@ -26,7 +26,7 @@ from .synchronise import Synchroniser
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Mirror:
-    """A copy as an update left it."""
+    """A mirror as an update left it."""
 
     #: The catalog, as Parquet files in order of time. They last until the next update.
     files: list[str]
@@ -66,7 +66,7 @@ def check_mirror(folder: str | os.PathLike[str], settings: MirrorSettings) -> No
 def update_mirror(
     folder: str | os.PathLike[str], settings: MirrorSettings, monitor: Monitor | None = None
 ) -> Mirror:
-    """Make the copy, or update it in one step. The caller keeps other updates out meanwhile."""
+    """Make the mirror, or update it in one step. The caller keeps other updates out meanwhile."""
     path, service = _local(folder), FdsnService.from_name(settings.service, settings.url)
     current = _checked(path, service)
     try:
@@ -93,15 +93,16 @@ def _updated(
 
     source = _source(service, settings)
     if current and (old := current.manifest.source) != source:
-        changed = [name for name, now in source.selection.items() if old.selection.get(name) != now]
+        was, now = old.selection, source.selection
+        changed = [name for name in was | now if was.get(name) != now.get(name)]
         what = ", ".join(changed) or "service address"
         warn(f"The copy was made with another {what}, so the whole catalog is read again")
     next_snapshot = NextSnapshot.after(path, current, source)
     with WebClient(monitor, spacing_s=settings.request_spacing_s) as web:
-        follower = Synchroniser(
+        synchroniser = Synchroniser(
             next_snapshot, web, probe_capabilities(web, service, monitor), settings, monitor, warn
         )
-        follower.catch_up()
+        synchroniser.catch_up()
 
     rejected = next_snapshot.rejected().to_pylist()
     known = {tuple(row.values()) for row in current.rejected().to_pylist()} if current else set()
@@ -123,7 +124,7 @@ def _updated(
         events=next_snapshot.events,
         as_of_us=next_snapshot.manifest.as_of_us,
         rejected=len(rejected),
-        read_all=follower.has_read_all,
+        read_all=synchroniser.has_read_all,
         warnings=tuple(warnings),
         **found._asdict(),
     )
@@ -154,10 +155,10 @@ def _checked(path: Path, service: FdsnService) -> Snapshot | None:
 
 def _source(service: FdsnService, settings: MirrorSettings) -> MirroredQuery:
     query = httpx.URL(service.url).query
-    selection = dataclasses.asdict(settings.selection)
+    selection = settings.selection.to_json()
     return MirroredQuery(
         service=service.name,
-        url=shown(service.url),
+        url=redacted_url(service.url),
         url_query=hashlib.sha256(query).hexdigest()[:16] if query else "",
         selection=selection | {"bbox": selection["bbox"] and list(selection["bbox"])},
     )

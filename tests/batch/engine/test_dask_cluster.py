@@ -12,10 +12,10 @@ import pytest
 from distributed import Client, Status
 
 import quaketree
-from quaketree.batch.cluster.output import cluster_to_folder
+from quaketree.batch.cluster.output import write_result
 from quaketree.batch.engine import dask_cluster
 from quaketree.schemas.monitor import Monitor
-from quaketree.schemas.options.cluster import Request
+from quaketree.schemas.options.cluster import ClusterRequest
 from tests.support.comparing import assert_same, assert_same_folder
 from tests.support.dask_cluster import BIN, DaskProcesses, wait_for
 from tests.support.drawing import unpainted
@@ -23,16 +23,16 @@ from tests.support.drawing import unpainted
 # The first worker to get near the end of a cell's search dies there, and leaves its process id.
 DIE_ONCE = """
 import contextlib, os, signal
-from quaketree.batch import search
+from quaketree.batch.cluster import search
 
-def slab_of(*arguments, real=search.slab_of):
+def slab_of(*arguments, real=search.time_block_of):
     with contextlib.suppress(FileExistsError):
         with open(grave, "x") as file:
             file.write(str(os.getpid()))
         os.kill(os.getpid(), signal.SIGKILL)
     return real(*arguments)
 
-search.slab_of = slab_of
+search.time_block_of = slab_of
 """
 
 
@@ -189,9 +189,7 @@ def test_a_cluster_that_runs_out_of_workers_or_scheduler_is_reported(etas_file, 
 
         def run(monitor, timeout):
             options = {"scheduler": processes.address, "worker_timeout": timeout, "block_size": 500}
-            cluster_to_folder(
-                etas_file, tmp_path / "out", Request.from_options(options), False, monitor
-            )
+            write_result(etas_file, tmp_path / "out", ClusterRequest.from_options(options), monitor)
 
         idle = OnStep(None, None)
         with pytest.raises(quaketree.SchedulerError, match="has had no workers"):
@@ -245,8 +243,8 @@ def test_a_local_cluster_listens_on_loopback_only(etas_file, expected, tmp_path)
             sockets = set(process.net_connections()) - ours_before
             hosts.extend(s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN)
 
-    request = Request.from_options({"workers": 2, "memory_limit": "2GB", "block_size": 2000})
-    cluster_to_folder(etas_file, tmp_path / "out", request, False, OnStep("Sorting", look))
+    request = ClusterRequest.from_options({"workers": 2, "memory_limit": "2GB", "block_size": 2000})
+    write_result(etas_file, tmp_path / "out", request, OnStep("Sorting", look))
     assert len(hosts) >= 6  # the scheduler, its dashboard, two workers and their nannies
     assert set(hosts) == {"127.0.0.1"}
     assert_same_folder(tmp_path / "out", expected)

@@ -100,9 +100,9 @@ def test_files_are_looked_for(site, files, complaint):
 )
 def test_an_analysis_may_narrow_the_selection_but_not_widen_it(site, outer, narrower, wider):
     configuration = checked_configuration(site(f"{outer}\n[cluster]\n[correlate]\n{narrower}"))
-    assert configuration.cluster.request.selection == configuration.selection
+    assert configuration.analyses["cluster"].request.selection == configuration.selection
     alone = checked_configuration(site(f"{narrower}\n[cluster]"))
-    assert configuration.correlate.catalog.selection == alone.selection
+    assert configuration.analyses["correlate"].request.selection == alone.selection
     with pytest.raises(ConfigurationError, match=rf"\[correlate\] {wider.split()[0]} asks for"):
         checked_configuration(site(f"{outer}\n[correlate]\n{wider}"))
 
@@ -120,13 +120,13 @@ def test_an_analysis_may_narrow_the_selection_but_not_widen_it(site, outer, narr
 def test_decluster_has_the_parameters_of_cluster_unless_it_gives_its_own(site, own, expected):
     path = site(f'[cluster]\nd = 1.3\nb = 0.9\nt0 = "30d"\neta0 = 1e-4\n[decluster]\n{own}')
     shared = {"d": 1.3, "b": 0.9, "t0": "30d", "eta0": 1e-4}
-    parameters = checked_configuration(path).decluster.request.catalog.parameters
+    parameters = checked_configuration(path).analyses["decluster"].request.parameters
     assert parameters == Parameters(**shared | expected)
 
 
 def test_decluster_estimates_what_cluster_does(site):
     path = site('[cluster]\nd = "auto"\nb = "auto"\n[decluster]\nb = 1')
-    assert checked_configuration(path).decluster.request.catalog.parameters.auto == {"d"}
+    assert checked_configuration(path).analyses["decluster"].request.parameters.auto == {"d"}
 
 
 def test_one_column_to_carry_needs_no_list(site):

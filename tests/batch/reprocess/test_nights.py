@@ -27,8 +27,8 @@ DAY_S = 86_400
 #: A run that stops for good once its worker has done a first task.
 STALLING = """
 import sys, threading
-from quaketree.batch.reprocessing.checks import checked_configuration
-from quaketree.batch.reprocessing.job import reprocess_once
+from quaketree.batch.reprocess.checks import checked_configuration
+from quaketree.batch.reprocess.job import reprocess_once
 from quaketree.schemas.monitor import Monitor
 
 class Stalling(Monitor):

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from pathlib import Path
 from unittest.mock import Mock
 
 import distributed
@@ -230,3 +231,20 @@ def test_the_stored_output_of_format_1_is_carried_on(tmp_path):
     assert [row["change"] for row in changes].count("new") == 10
     assert summary_of(stored).keys() <= summary.keys()
     assert set(pq.read_schema(stored / "changes.parquet").names) <= changes[0].keys()
+
+
+def test_a_run_is_on_disk_before_latest_leads_to_it(site, tmp_path, monkeypatch):
+    steps, out, replace = [], tmp_path / "out", os.replace
+
+    def switch(source, target):
+        replace(source, target)
+        steps.append(Path(target).name)
+
+    monkeypatch.setattr(os, "fsync", lambda descriptor: steps.append(os.fstat(descriptor).st_ino))
+    monkeypatch.setattr(os, "replace", switch)
+    quaketree.reprocess(site())
+    run, switched = (out / "latest").resolve(), steps.index("latest")
+    needed = [*run.rglob("*"), run, run.parent]
+    assert len(needed) > 6
+    assert [path for path in needed if path.stat().st_ino not in steps[:switched]] == []
+    assert out.stat().st_ino in steps[switched:]

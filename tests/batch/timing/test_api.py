@@ -218,5 +218,5 @@ def test_results_offer_each_table_in_each_view(etas):
     boxes = quaketree.box_count(etas)
     assert boxes.to_pandas().equals(boxes.boxes.to_pandas())
     assert f"D = {boxes.dimension:.3f}" in repr(boxes)
-    with pytest.raises(ParameterError, match="boxes, windows"):
+    with pytest.raises(ParameterError, match="boxes or windows"):
         boxes.to_arrow("events")

@@ -186,7 +186,7 @@ def test_buckets_are_even(ids):
 
 
 def test_the_hash_of_an_id_is_the_same_in_another_process():
-    code = "import pyarrow as pa; from quaketree.catalog.identity import id_keys as k; "
+    code = "import pyarrow as pa; from quaketree.catalog.parse.ids import id_keys as k; "
     code += "print(k(pa.array(['101']))[0] % 1009)"
     other = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
     assert int(other.stdout) == id_buckets(read_table(CLEAN, ReadOptions()).rows, 1009)[0]

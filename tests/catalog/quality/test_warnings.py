@@ -63,8 +63,8 @@ def test_twins_within_one_agency_are_suspect_only_when_common(tmp_path):
 def test_twins_count_the_same_wherever_time_is_cut(tmp_path):
     whole = read(saved(tmp_path, pairs("us", "ci", 4)))
     for size in (1, 3):
-        slabs = [in_canonical_order(whole.events.slice(at, size))[1] for at in range(0, 8, size)]
-        total = ReadStatistics.total([ReadStatistics(files={"catalog": 8}), *reversed(slabs)])
+        blocks = [in_canonical_order(whole.events.slice(at, size))[1] for at in range(0, 8, size)]
+        total = ReadStatistics.total([ReadStatistics(files={"catalog": 8}), *reversed(blocks)])
         assert total.finish(ReadOptions()) == whole.warnings
 
 

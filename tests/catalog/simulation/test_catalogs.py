@@ -9,7 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from quaketree.catalog.simulation import SIMULATED, simulate, simulate_parts, sweep
+from quaketree.catalog.simulation import sweep
+from quaketree.catalog.simulation.api import simulate, simulate_parts
+from quaketree.catalog.simulation.rows import SIMULATED
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.tables import EVENTS
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from quaketree.catalog.simulation import simulate
+from quaketree.catalog.simulation.api import simulate
 
 DAY = np.timedelta64(1, "D")
 YEAR = 365.25

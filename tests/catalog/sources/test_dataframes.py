@@ -68,7 +68,8 @@ def test_a_clean_table_is_not_copied():
 
 
 def test_an_obspy_catalog_reads_as_its_quakeml():
-    obspy = pytest.importorskip("obspy")
+    import obspy
+
     catalog = obspy.read_events(io.BytesIO(QUAKEML.encode()))
     assert is_table(catalog)
     assert same_events(read(catalog).events)

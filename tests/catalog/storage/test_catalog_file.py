@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from quaketree.catalog.storage.catalog_file import check_destination, csv_bytes, write_events
+from quaketree.catalog.formats.writers import csv_bytes
+from quaketree.catalog.storage.catalog_file import check_destination, write_events
 from quaketree.schemas.errors import OutputError
 from quaketree.schemas.tables import EVENTS
 from tests.support.catalog_files import CLEAN, ROWS

@@ -7,7 +7,8 @@ import pytest
 from quaketree import OutputError
 from quaketree.catalog.storage import staging
 from quaketree.catalog.storage.staging import staging_folder
-from quaketree.catalog.storage.tables import write_summary, write_text
+from quaketree.catalog.storage.summary import write_summary
+from quaketree.catalog.storage.tables import write_text
 
 
 def publish(destination, run, *names, during=lambda: None, kind="cluster", events=1):

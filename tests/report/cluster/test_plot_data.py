@@ -89,5 +89,5 @@ def test_a_digest_of_a_million_events_is_a_few_megabytes(etas):
 
 
 def test_workers_need_not_load_matplotlib():
-    script = "import sys, quaketree.report.digest; sys.exit('matplotlib' in sys.modules)"
+    script = "import sys, quaketree.report.cluster.plot_data; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

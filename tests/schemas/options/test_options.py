@@ -1,19 +1,13 @@
-import dataclasses
 import json
 from datetime import date, datetime, timedelta
 
 import pytest
 
 from quaketree import ParameterError
-from quaketree.schemas.options.cluster import ClusterOptions, Request
+from quaketree.schemas.options.cluster import ClusterRequest
 from quaketree.schemas.options.parameters import Parameters
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.units import DAY_US
-
-
-def test_the_keywords_are_exactly_the_fields():
-    fields = {field.name for part in Request.from_options({}) for field in dataclasses.fields(part)}
-    assert fields == set(ClusterOptions.__annotations__)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +41,7 @@ def test_the_keywords_are_exactly_the_fields():
 )
 def test_an_impossible_option_is_named(options, message):
     with pytest.raises(ParameterError, match=message):
-        Request.from_options(options)
+        ClusterRequest.from_options(options)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +50,7 @@ def test_an_impossible_option_is_named(options, message):
 def test_parameters_survive_json(t0, days):
     parameters = Parameters(t0=t0, eta0="1e-5")
     assert parameters.t0_us == round(days * DAY_US)
-    assert Parameters(**json.loads(json.dumps(dataclasses.asdict(parameters)))) == parameters
+    assert Parameters.from_json(json.loads(json.dumps(parameters.to_json())), "it") == parameters
 
 
 @pytest.mark.parametrize(

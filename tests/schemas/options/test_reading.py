@@ -26,7 +26,7 @@ def test_spellings_are_normalised():
         ({"format": "docx"}, "format must be one of parquet"),
         ({"date_order": "dym"}, "dmy, mdy, ymd"),
         ({"time_unit": "h"}, "time_unit"),
-        ({"depth_unit": "ft"}, "km, m"),
+        ({"depth_unit": "ft"}, "km or m"),
         ({"encoding": "rot13"}, "text encoding"),
         ({"column": ["ML"]}, "FIELD=NAME"),
         ({"column": {"size": "ML"}}, "FIELD is one of"),
@@ -42,7 +42,7 @@ def test_a_bad_option_names_what_is_allowed(options, words):
 
 
 def test_making_options_does_not_import_arrow():
-    code = "import sys; from quaketree.schemas.reading import ReadOptions; ReadOptions(); "
+    code = "import sys; from quaketree.schemas.options.reading import ReadOptions; ReadOptions(); "
     assert (
         subprocess.run([sys.executable, "-c", code + "exit('pyarrow' in sys.modules)"]).returncode
         == 0

@@ -13,7 +13,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.messages import Cluster, H, Tag
 from quaketree.stream.status.recent import RecentTags
-from quaketree.stream.status.view import Health, serve
+from quaketree.stream.status.server import serve
+from quaketree.stream.status.view import Health
 
 MARKUP = "<img src=x>/a?b#c%é"
 NOON = datetime(2020, 6, 1, 12, tzinfo=UTC)

@@ -24,8 +24,8 @@ def test_little_is_assumed_of_a_url_unless_its_host_is_an_agencys():
         FdsnService.from_name(QUERY),
         FdsnService.from_name(FdsnService.from_name("usgs").url + "?catalog=ci"),
     )
-    assert (unknown.has_updated_after, unknown.tells_deletions) == (False, False)
-    assert (known.has_updated_after, known.tells_deletions) == (True, True)
+    assert (unknown.has_updated_after, unknown.reports_deletions) == (False, False)
+    assert (known.has_updated_after, known.reports_deletions) == (True, True)
     assert known.count_url.endswith("/1/count?catalog=ci")
 
 

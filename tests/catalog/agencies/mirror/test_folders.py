@@ -7,7 +7,7 @@ import pytest
 
 from quaketree.catalog.agencies.mirror.update import check_mirror
 from quaketree.schemas.errors import MirrorError, ParameterError
-from quaketree.schemas.options.mirror import MirrorSettings
+from quaketree.schemas.options.fetch import MirrorSettings
 from tests.support.mirror_site import counts_of, files_in, renames_of, rows_in
 from tests.support.paths import STORED
 

@@ -8,6 +8,7 @@ import pytest
 
 from quaketree.catalog.agencies.fdsn.fetch import fetch_to_file
 from quaketree.schemas.monitor import Monitor
+from quaketree.schemas.options.fetch import FetchRequest
 from quaketree.schemas.options.selection import Selection
 from tests.support.feed_servers import seconds
 from tests.support.mirror_site import DAY_S, counts_of, renames_of
@@ -119,7 +120,8 @@ def test_with_deletions_and_aliases_the_copy_is_the_catalog_every_night(site, tm
 
     usgs.night()
     fresh = tmp_path / "fresh.parquet"
-    fetch_to_file(usgs.server.service, SELECTION, fresh, None, "0s", Monitor())
+    service = {"service": "usgs", "url": usgs.server.url, "request_spacing": "0s"}
+    fetch_to_file(FetchRequest.from_options(service | SELECTION.to_options()), fresh, Monitor())
     held = pq.read_table(usgs.folder / "current" / "events").to_pylist()
     as_text = [row | {"aliases": ",".join(row["aliases"]) or None} for row in held]
     assert as_text == pq.read_table(fresh).to_pylist()

@@ -1,6 +1,7 @@
 import ast
 import os
 import tempfile
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -106,11 +107,11 @@ def test_kernels_use_nothing_from_a_file_that_the_cache_does_not_watch(tracked):
             continue
         tree, foreign = ast.parse(text), set()
         for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                source = (
-                    Path(name).parents[node.level - 1].joinpath(*(node.module or "").split("."))
-                )
-                if source.parts[:1] != ("methods",) and source != Path("schemas/units"):
+            if isinstance(node, ast.ImportFrom):
+                package = ".".join(["quaketree", *Path(name).parent.parts])
+                source = resolve_name("." * node.level + (node.module or ""), package)
+                is_watched = source.startswith(("quaketree.methods", "quaketree.schemas.units"))
+                if source.startswith("quaketree") and not is_watched:
                     foreign |= {alias.asname or alias.name for alias in node.names}
         for node in tree.body:
             if {"kernel", "inline"} & set(map(ast.unparse, getattr(node, "decorator_list", []))):

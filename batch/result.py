@@ -1,0 +1,130 @@
+"""What all results share: the summary, the views of their tables, and saving."""
+
+import os
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Generic, TypeVar, cast
+
+import pyarrow as pa
+
+from quaketree.batch.engine.lazy import LazyEngine
+from quaketree.batch.engine.store import Store
+from quaketree.catalog.storage.staging import staging_folder
+from quaketree.catalog.storage.tables import REJECTED, TableWriter
+from quaketree.schemas.options.checks import one_of
+from quaketree.schemas.results import AnyResult
+
+from .job import JobOutput
+from .rejected import save_rejected
+from .views import TablePart, TableSink, as_arrow, as_dask
+from .warnings import issue_warnings
+
+_Summary = TypeVar("_Summary")
+
+
+class Result(AnyResult, Generic[_Summary]):
+    """The result of an analysis. That of a Dask DataFrame is lazy: using it runs the job."""
+
+    #: The names of its tables, the main one first.
+    tables: ClassVar[tuple[str, ...]]
+
+    def __init__(
+        self,
+        output: JobOutput[Any],
+        schemas: Mapping[str, pa.Schema] | None = None,
+        *,
+        dask_views: bool = False,
+    ) -> None:
+        """`schemas` are those of `output.tables`. If the job has run, this issues its warnings."""
+        self._output, self._schemas = output, schemas or {}
+        self._dask_views = dask_views or output.graph is not None
+        if output.graph is None:
+            issue_warnings(self._findings.summary["warnings"])
+
+    @property
+    def summary(self) -> _Summary:
+        """The contents of `summary.json`. On a lazy result, the first use runs the job."""
+        return cast(_Summary, self._findings.summary)
+
+    def to_arrow(self, table: str | None = None) -> pa.Table:
+        """One of `tables` as an Arrow table, by default the first."""
+        if parts := self._parts(name := self._checked(table)):
+            return as_arrow(self._computed(parts))
+        return self._small_table(name)
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """One of `tables` as a pandas DataFrame, by default the first."""
+        return self.to_arrow(table).to_pandas()
+
+    def to_dask(self, table: str | None = None) -> Any:
+        """One of `tables` as a Dask DataFrame, by default the first."""
+        if parts := self._parts(name := self._checked(table)):
+            return as_dask(self._output.graph or LazyEngine(), parts, self._schemas[name])
+        rows = self._small_table(name)
+        return as_dask(LazyEngine(), [Store().put(rows)], rows.schema)
+
+    def save(self, output: str | os.PathLike[str], *, csv: bool = False) -> None:
+        """Write the result folder. With `csv`, its large tables are written as CSV too.
+
+        A job that was given `output` left its rejected rows there alone.
+        """
+        tables, findings, rejected, graph = self._output
+        call: Callable[..., Any] = graph.call if graph else lambda task, *given: task(*given)
+        with staging_folder(output, self.kind) as staging:
+            writer = TableWriter(staging.folder, staging.scratch if csv else None)
+            writes = [
+                call(_write, writer, name, k, len(parts), part)
+                for name, parts in tables.items()
+                for k, part in enumerate(parts)
+            ]
+            writes.append(call(save_rejected, rejected, f"{staging.folder}/{REJECTED}"))
+            if self._is_pending:  # Computed together, so that the job runs once.
+                self._findings = self._computed([findings, *writes])[0]
+            else:
+                self._computed(writes)
+            self._write_findings(staging.folder, self._findings)
+            for name in tables if csv else ():
+                writer.join_csv(name, len(tables[name]))
+
+    def __repr__(self) -> str:
+        if not self._is_pending:
+            return f"<{type(self).__name__}{self._describe()}>"
+        blocks = [f", in {len(parts)} blocks" for parts in self._output.tables.values()]
+        return f"<{type(self).__name__}, lazy{''.join(blocks[:1])}>"
+
+    @abstractmethod
+    def _describe(self) -> str:
+        """What follows the name of the class in its `repr`."""
+
+    @staticmethod
+    @abstractmethod
+    def _write_findings(folder: str, findings: Any) -> None: ...
+
+    def _parts(self, name: str) -> Sequence[TablePart]:
+        """Empty unless it is a large table."""
+        return self._output.tables.get(name, ())
+
+    def _small_table(self, name: str) -> pa.Table:
+        return getattr(self, name)
+
+    def _view(self, name: str) -> Any:
+        return self.to_dask(name) if self._dask_views else self.to_arrow(name)
+
+    @cached_property
+    def _findings(self) -> Any:
+        return self._computed([self._output.findings])[0]
+
+    @property
+    def _is_pending(self) -> bool:
+        return self._output.graph is not None and "_findings" not in vars(self)
+
+    def _checked(self, table: str | None) -> str:
+        return self.tables[0] if table is None else cast(str, one_of(self.tables)(table, "table"))
+
+    def _computed(self, values: Sequence[Any]) -> Sequence[Any]:
+        return values if self._output.graph is None else self._output.graph.compute(values)
+
+
+def _write(sink: TableSink, table: str, k: int, count: int, part: TablePart) -> None:
+    sink(table, k, count, part.load())

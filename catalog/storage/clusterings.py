@@ -1,0 +1,101 @@
+"""Reading a `cluster` result, from its folder or from memory, for work that builds on it."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import fsspec
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from quaketree.schemas.errors import CatalogError, InputError
+from quaketree.schemas.options.parameters import Parameters
+from quaketree.schemas.options.selection import Selection
+from quaketree.schemas.results import AnyResult
+
+from .runs import HeldResult
+from .summary import read_summary
+from .tables import SUMMARY
+
+#: A result of `cluster`, its folder, or a run of `reprocess`.
+ClusteringSource = str | os.PathLike[str] | AnyResult
+
+_NEEDED = {
+    "events",
+    "first_time",
+    "last_time",
+    "parameters",
+    "selection",
+    "log10_eta0",
+    "eta0_source",
+}
+
+
+class ClusteringReader:
+    """A result whose summary has been checked, and whose tables are read on demand."""
+
+    def __init__(self, source: ClusteringSource) -> None:
+        self.held = HeldResult(source) if isinstance(source, str | os.PathLike) else None
+        self._source: Any = source
+        if self.held is not None:
+            self.name = self.held.name
+            self.summary: Any = read_summary(self.held.folder, "cluster")
+        elif isinstance(source, AnyResult) and source.kind == "cluster":
+            self.name, self.summary = "the result in memory", source.summary
+        else:
+            raise InputError(
+                f"this takes a result of `cluster`, or its folder; got a {type(source).__name__}. "
+                "Cluster the catalog first."
+            )
+        if missing := _NEEDED - self.summary.keys():
+            raise self.damaged(f"{SUMMARY} has no {min(missing)}")
+        try:
+            self.parameters = Parameters.from_json(self.summary["parameters"], self.name)
+            self.selection = Selection.from_json(self.summary["selection"], self.name)
+            self.log10_eta0 = float(self.summary["log10_eta0"])
+        except InputError:
+            raise
+        except (AttributeError, TypeError, ValueError) as error:
+            raise self.damaged(f"{SUMMARY}: {error!r}") from None
+
+    @property
+    def folder(self) -> str | None:
+        return None if self.held is None else self.held.folder
+
+    def column_names(self, table: str) -> list[str]:
+        if self.held is None:
+            return list(self._source.to_arrow(table).column_names)
+        with self._explained(table), self._parts(table)[0] as file:
+            return list(pq.read_schema(file).names)
+
+    def batches(self, table: str, columns: Sequence[str], rows: int) -> Iterator[pa.RecordBatch]:
+        """Some columns of a table, in order, at most `rows` at a time."""
+        if self.held is None:
+            yield from self._source.to_arrow(table).select(columns).to_batches(rows)
+            return
+        with self._explained(table):
+            for part in self._parts(table):
+                with part as file:
+                    for batch in pq.ParquetFile(file).iter_batches(rows, columns=columns):
+                        yield batch.select(columns)
+
+    def damaged(self, cause: str) -> CatalogError:
+        return CatalogError(f"{self.name} is damaged: {cause}. Cluster the catalog again.")
+
+    def _parts(self, table: str) -> list[Any]:
+        files, path = fsspec.url_to_fs(f"{self.folder}/{table}.parquet")
+        # Their names give the order of the rows.
+        if not (parts := sorted(part for part in files.find(path) if part.endswith(".parquet"))):
+            raise FileNotFoundError("it is missing")
+        return [fsspec.core.OpenFile(files, part) for part in parts]
+
+    @contextlib.contextmanager
+    def _explained(self, table: str) -> Iterator[None]:
+        try:
+            yield
+        except MemoryError:
+            raise
+        except (OSError, KeyError, pa.ArrowException) as error:
+            cause = str(error).partition("\n")[0][:200].rstrip(".")
+            raise self.damaged(f"{table}.parquet cannot be read ({cause})") from None

@@ -1,0 +1,16 @@
+"""What any result offers, for the parts of the package that cannot import `batch.result`."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+
+class AnyResult(ABC):
+    #: The name of the analysis that gave it.
+    kind: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def summary(self) -> Any: ...
+
+    @abstractmethod
+    def to_arrow(self, table: str | None = None) -> Any: ...
