@@ -67,33 +67,30 @@ __all__ = [
 
 # Imported on first use, so that `import quaketree` and `quaketree --help` are quick.
 _HOMES = {
-    "BoxCount": ".batch.timing.result",
-    "Clustering": ".batch.cluster.result",
-    "Correlation": ".batch.correlate.result",
-    "Declustering": ".batch.decluster.result",
-    "Diagnosis": ".batch.diagnose.result",
-    "HStatistic": ".batch.timing.result",
-    "Tagger": ".stream.tagger",
-    "box_count": ".batch.timing.api",
-    "cluster": ".batch.cluster.api",
-    "correlate": ".batch.correlate.api",
-    "decluster": ".batch.decluster.api",
-    "diagnose": ".batch.diagnose.api",
-    "fetch": ".batch.fetch",
-    "find_parents": ".batch.cluster.api",
-    "h_statistic": ".batch.timing.api",
-    "read_catalog": ".batch.convert",
-    "reprocess": ".batch.reprocess.api",
-    "simulate": ".catalog.simulation.api",
-    "timing": ".batch.timing.api",
+    ".batch.cluster.api": "cluster find_parents",
+    ".batch.cluster.result": "Clustering",
+    ".batch.convert": "read_catalog",
+    ".batch.correlate.api": "correlate",
+    ".batch.correlate.result": "Correlation",
+    ".batch.decluster.api": "decluster",
+    ".batch.decluster.result": "Declustering",
+    ".batch.diagnose.api": "diagnose",
+    ".batch.diagnose.result": "Diagnosis",
+    ".batch.fetch": "fetch",
+    ".batch.reprocess.api": "reprocess",
+    ".batch.timing.api": "box_count h_statistic timing",
+    ".batch.timing.result": "BoxCount HStatistic",
+    ".catalog.simulation.api": "simulate",
+    ".stream.tagger": "Tagger",
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name], __name__), name)
+        for module, names in _HOMES.items():
+            if name in names.split():
+                return getattr(import_module(module, __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

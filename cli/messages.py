@@ -6,10 +6,6 @@ from typing import Any
 from quaketree.schemas.summaries.cluster import Estimates
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def left_out(reasons: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in reasons.items())
 

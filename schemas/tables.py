@@ -62,8 +62,6 @@ CLUSTERS = pa.schema(
         ("bath_gap", pa.float64()),  # null without aftershocks
     ]
 )
-
-
 #: Events as a service tells them. A deleted one may have nothing but its id.
 FETCHED = pa.schema(
     [

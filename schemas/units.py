@@ -1,10 +1,9 @@
 """Units of time and distance, and how users write them. Time is integer microseconds, UTC."""
 
 import re
+import time
 from datetime import UTC, date, datetime, timedelta
 from fractions import Fraction
-
-from quaketree.schemas.options.checks import positive_number
 
 from .errors import ParameterError
 
@@ -50,14 +49,6 @@ def parse_duration(value: object, name: str) -> int:
     )
 
 
-def duration_in(unit_us: int, value: object, name: str) -> float:
-    """A positive duration as a count of this unit, in which a plain number is taken to be."""
-    try:
-        return positive_number(value, name)
-    except ParameterError:
-        return positive_number(parse_duration(value, name) / unit_us, name)
-
-
 def format_duration(duration_us: int) -> str:
     """A duration in the longest unit that holds it exactly.
 
@@ -87,7 +78,7 @@ def parse_time(value: object, name: str) -> int:
             f"{name} must be a date or time such as 1992-06-28 or 1992-06-28T11:57:34Z; "
             f"got {value!r}"
         ) from None
-    return (moment - _EPOCH) // _MICROSECOND
+    return to_microseconds(moment)
 
 
 def format_time(time_us: int) -> str:
@@ -96,7 +87,7 @@ def format_time(time_us: int) -> str:
     >>> format_time(DAY_US)
     '1970-01-02T00:00:00Z'
     """
-    return (_EPOCH + time_us * _MICROSECOND).isoformat().replace("+00:00", "Z")
+    return to_datetime(time_us).isoformat().replace("+00:00", "Z")
 
 
 def to_datetime(time_us: int) -> datetime:
@@ -105,3 +96,15 @@ def to_datetime(time_us: int) -> datetime:
 
 def to_microseconds(moment: datetime) -> int:
     return (moment - _EPOCH) // _MICROSECOND
+
+
+def now_us() -> int:
+    return time.time_ns() // 1000
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "event"), counted(1200, "event")
+    ('1 event', '1,200 events')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -10,12 +10,12 @@ from pathlib import Path
 from quaketree.catalog.agencies.http import redacted_url
 from quaketree.catalog.agencies.mirror.update import check_mirror
 from quaketree.catalog.sources.listing import list_files
-from quaketree.catalog.storage.paths import locate
+from quaketree.catalog.storage.paths import check_writable, locate
 from quaketree.schemas.errors import CatalogError, ParameterError
 from quaketree.schemas.options.fetch import MirrorSettings
 
 from .configuration import Configuration, gathered, load_configuration
-from .output import OutputFolder, check_writable
+from .output import OutputFolder
 from .toml_tables import TOP, TomlTable
 
 _CARRIED_BY_MIRROR = ("magnitude_type", "type", "place", "updated")

@@ -22,7 +22,7 @@ from typing import NamedTuple, cast
 from quaketree.catalog.storage.atomic import switch_link, sync
 from quaketree.catalog.storage.interrupts import uninterrupted
 from quaketree.catalog.storage.locks import require_unused
-from quaketree.catalog.storage.paths import locate
+from quaketree.catalog.storage.paths import check_writable, locate
 from quaketree.catalog.storage.runs import LATEST, RUNS
 from quaketree.catalog.storage.summary import find_summary, read_summary, write_summary
 from quaketree.catalog.storage.tables import REPORT, SUMMARY
@@ -165,15 +165,6 @@ class OutputFolder:
             link.unlink()
         except OSError as error:
             raise OutputError(f"cannot make a link in {self.folder}: {error.strerror}") from None
-
-
-def check_writable(folder: Path) -> None:
-    """Raise unless a folder can be written in, or made."""
-    nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
-    if not os.path.isdir(nearest):
-        raise OutputError(f"cannot write in {folder}: {nearest} is not a folder")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise OutputError(f"cannot write in {folder}: {nearest} is not writable")
 
 
 class _NotARun(Exception):

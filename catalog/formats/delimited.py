@@ -23,7 +23,8 @@ from quaketree.catalog.parse.records import Records
 from quaketree.catalog.quality.statistics import Note
 from quaketree.schemas.arrays import Flags, Ints
 from quaketree.schemas.errors import CatalogError
-from quaketree.schemas.options.reading import FORMATS, ReadOptions
+from quaketree.schemas.formats import FORMATS
+from quaketree.schemas.options.reading import ReadOptions
 
 from . import base, headers
 from .base import FileRange, Head

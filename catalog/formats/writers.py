@@ -181,7 +181,6 @@ WRITERS: dict[str, Callable[[Iterator[pa.Table], IO[bytes]], None]] = {
     "geojson": _write_geojson,
     "pycsep": _write_pycsep,
 }
-OUTPUT_FORMATS = tuple(WRITERS)
 EXTENSIONS = {
     ".parquet": "parquet",
     ".csv": "csv",

@@ -5,19 +5,18 @@ import os
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import IO, Any, cast
 
 import fsspec
 import pyarrow as pa
 
-from quaketree.catalog.formats.writers import (
-    EXTENSIONS,
-    WRITERS,
-)
+from quaketree.catalog.formats.writers import EXTENSIONS, WRITERS
 from quaketree.schemas.errors import OutputError
 from quaketree.schemas.tables import EVENTS
 
 from .atomic import replacing
+from .paths import check_writable
 
 _ROW_GROUP_ROWS = 500_000
 
@@ -66,11 +65,7 @@ def check_destination(destination: str | os.PathLike[str], format: str | None = 
     if "file" in filesystem.protocol:
         if os.path.exists(path) and not os.path.isfile(path):
             raise OutputError(f"{name} is not an ordinary file. Name a file to write")
-        folder = os.path.dirname(path)
-        while not os.path.exists(folder):
-            folder = os.path.dirname(folder)
-        if not os.path.isdir(folder) or not os.access(folder, os.W_OK | os.X_OK):
-            raise OutputError(f"{name} cannot be written: {folder} is not a writable folder")
+        check_writable(Path(path).parent)
     return format
 
 

@@ -26,12 +26,11 @@ from quaketree.schemas.errors import OutputError
 
 from .interrupts import uninterrupted
 from .locks import mark_in_use, require_unused
-from .paths import locate, url_of
+from .paths import SYSTEM_FILES, locate, url_of
 from .summary import find_summary, refuse_newer_result
 from .tables import REJECTED, REPORT, SUMMARY
 
 _HIDDEN = ".quaketree-draft-"
-_SYSTEM_FILES = (".DS_Store", "Thumbs.db", "lost+found")
 
 
 class StagingFolder(NamedTuple):
@@ -138,7 +137,7 @@ def _check_replaceable(files: Any, path: str, kind: str, shown: object) -> None:
         names = {entry.rstrip("/").rpartition("/")[2] for entry in files.ls(path, detail=False)}
     except OSError as error:
         raise OutputError(f"cannot look into {shown}: {error.strerror or error}") from None
-    if all(name.startswith((_HIDDEN, *_SYSTEM_FILES)) for name in names):
+    if all(name.startswith((_HIDDEN, *SYSTEM_FILES)) for name in names):
         return
     summary = find_summary(url_of(files, path))
     if (found := summary.get("kind")) != kind:

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from quaketree.cli.flags import Catalogs, OutputFolder, Quiet, with_flags
-from quaketree.cli.messages import counted, date_span, estimated, folder_facts, format_facts
+from quaketree.cli.messages import date_span, estimated, folder_facts, format_facts
 from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.options.cluster import ClusterRequest
 from quaketree.schemas.summaries.cluster import ClusterSummary
+from quaketree.schemas.units import counted
 
 
 @with_flags(ClusterRequest.declared())

@@ -3,9 +3,10 @@
 from typing import Any
 
 from quaketree.cli.flags import Catalogs, OutputFile, Quiet, with_flags
-from quaketree.cli.messages import counted, left_out
+from quaketree.cli.messages import left_out
 from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.options.catalog import ConvertRequest
+from quaketree.schemas.units import counted
 
 
 @with_flags(ConvertRequest.declared())

@@ -7,10 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from quaketree.cli.flags import Catalogs, OutputFile, Quiet, with_flags
-from quaketree.cli.messages import counted, estimated, format_facts, left_out
+from quaketree.cli.messages import estimated, format_facts, left_out
 from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.options.decluster import DeclusterRequest
 from quaketree.schemas.summaries.decluster import DeclusterSummary, KsTest
+from quaketree.schemas.units import counted
 
 _LEVEL = 0.05
 

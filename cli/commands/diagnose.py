@@ -7,10 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from quaketree.cli.flags import OutputFolder, Quiet, with_flags
-from quaketree.cli.messages import counted, format_value
+from quaketree.cli.messages import format_value
 from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.options.diagnose import DiagnosisRequest
 from quaketree.schemas.summaries.diagnose import INDICATORS, Indicator
+from quaketree.schemas.units import counted
 
 _EVIDENCE = (
     "Brackets hold 95% intervals. Each mark has been found higher where earthquakes are induced, "

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from quaketree.cli.flags import OutputFolder, Quiet, with_flags
-from quaketree.cli.messages import counted, folder_facts, format_facts
+from quaketree.cli.messages import folder_facts, format_facts
 from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.options.output import FolderOptions
+from quaketree.schemas.units import counted
 
 
 @with_flags(FolderOptions.declared())

@@ -3,9 +3,10 @@
 from typing import Any
 
 from quaketree.cli.flags import OutputFile, Quiet, with_flags
-from quaketree.cli.messages import counted, left_out
+from quaketree.cli.messages import left_out
 from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.options.fetch import FetchRequest
+from quaketree.schemas.units import counted
 
 
 @with_flags(FetchRequest.declared())

@@ -2,64 +2,39 @@
 
 import contextlib
 import warnings
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from quaketree.cli.flags import Catalogs, Quiet, with_flags
-from quaketree.cli.kafka_flags import (
-    DEFAULT_TOPIC_PREFIX,
-    Bootstrap,
-    KafkaConfig,
-    Stdout,
-    TopicPrefix,
-    open_sink,
-)
-from quaketree.cli.messages import counted
 from quaketree.cli.progress import LineMonitor, progress_bar
 from quaketree.schemas.errors import QuaketreeWarning
-from quaketree.schemas.options.catalog import ReplayRequest
+from quaketree.schemas.options.feed import ReplayRequest
+from quaketree.schemas.units import counted
 
 
 @with_flags(ReplayRequest.declared())
-def replay(
-    catalogs: Catalogs,
-    speed: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FACTOR|TIME",
-            help="Times real time, or the time to play each second: 3600 or 1h.",
-            show_default="max",
-        ),
-    ] = None,
-    rate: Annotated[
-        float | None, typer.Option(metavar="N", help="Events each second, in place of --speed.")
-    ] = None,
-    stdout: Stdout = False,
-    bootstrap: Bootstrap = None,
-    kafka_config: KafkaConfig = None,
-    topic_prefix: TopicPrefix = DEFAULT_TOPIC_PREFIX,
-    quiet: Quiet = False,
-    **flags: Any,
-) -> None:
+def replay(catalogs: Catalogs, quiet: Quiet = False, **flags: Any) -> None:
     """Send a catalog's events to the tagger, in time order."""
-    ReplayRequest.from_options(flags)  # A wrong flag is named before Kafka is touched
+    request = ReplayRequest.from_options(flags)
     from quaketree.batch.convert import read_catalog
     from quaketree.stream.feeds import replay as replays
+    from quaketree.stream.feeds.sinks import open_sink
 
-    pace = replays.Pace.from_options(speed, rate)
+    pace = replays.Pace.from_options(request.pace.speed, request.pace.rate)
     monitor = LineMonitor(quiet)
-    sink = open_sink(stdout, bootstrap, kafka_config, topic_prefix, monitor)
+    sink = open_sink(request.producer, monitor)
     with contextlib.closing(sink):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", QuaketreeWarning)
-            events = read_catalog(catalogs, **flags)
+            events = read_catalog(
+                catalogs, **request.selection.to_options(), **request.reading.to_options()
+            )
         for warning in caught:
             monitor.warn(str(warning.message))
         if not len(events):
             monitor.warn("No events were selected.")
         # A bar would be torn by lines that reach the same terminal, from here or from the tagger.
-        with progress_bar("Replaying", total=len(events), quiet=quiet or stdout) as advance:
+        quiet |= request.producer.stdout
+        with progress_bar("Replaying", total=len(events), quiet=quiet) as advance:
             for count in replays.replay(events, sink, pace):
                 advance(count)
     monitor.note(f"Sent {counted(len(events), 'event')} to {sink.name}")

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from quaketree.cli.flags import Quiet
-from quaketree.cli.messages import counted, format_facts
+from quaketree.cli.messages import format_facts
 from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.summaries.reprocess import ChangesSummary, Difference
+from quaketree.schemas.units import counted
 
 if TYPE_CHECKING:
     from quaketree.batch.reprocess.configuration import Configuration

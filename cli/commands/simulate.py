@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from quaketree.cli.flags import Quiet, with_flags
-from quaketree.cli.messages import counted
 from quaketree.schemas.options.simulate import Model, SimulationOptions, SimulationRequest
+from quaketree.schemas.units import counted
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -10,70 +10,31 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from quaketree.cli.flags import Quiet, with_flags
-from quaketree.cli.kafka_flags import DEFAULT_TOPIC_PREFIX, Bootstrap, KafkaConfig, TopicPrefix
-from quaketree.cli.messages import counted
 from quaketree.cli.progress import LineMonitor
 from quaketree.cli.signals import stop_on_signal
 from quaketree.schemas.errors import CatalogError, OutputError, ParameterError
 from quaketree.schemas.monitor import Monitor
-from quaketree.schemas.options.checks import whole_number
-from quaketree.schemas.options.stream import DEFAULT_BATCH_SIZE, DEFAULT_MAX_FUTURE, TaggerRequest
+from quaketree.schemas.options.kafka import ConsumerOptions
+from quaketree.schemas.options.stream import StreamOptions, TaggerRequest
+from quaketree.schemas.units import counted
 
 if TYPE_CHECKING:
     from quaketree.stream.status.counters import Counters
 
 
-@with_flags(TaggerRequest.declared())
+@with_flags(StreamOptions.declared() | ConsumerOptions.declared() | TaggerRequest.declared())
 def stream(
     state: Annotated[
         str, typer.Option(metavar="DIR", help="Keeps events, tags and parameters between runs.")
     ],
-    input: Annotated[
-        str | None,
-        typer.Option(metavar="FILE|-", help="Read and print JSON lines, in place of Kafka."),
-    ] = None,
-    history: Annotated[
-        str | None,
-        typer.Option(metavar="RUN_DIR", help="Start from a cluster result and its parameters."),
-    ] = None,
-    bootstrap: Bootstrap = None,
-    kafka_config: KafkaConfig = None,
-    topic_prefix: TopicPrefix = DEFAULT_TOPIC_PREFIX,
-    group: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="The consumer group that lag monitors see.",
-            show_default="PREFIX.tagger",
-            rich_help_panel="Kafka",
-        ),
-    ] = None,
-    reset_offsets: Annotated[
-        bool,
-        typer.Option(
-            "--reset-offsets",
-            help="Read the topic from its start, on top of the state.",
-            rich_help_panel="Kafka",
-        ),
-    ] = False,
-    http: Annotated[
-        int | None, typer.Option(metavar="PORT", help="Serve health, metrics and a live page.")
-    ] = None,
-    http_host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where --http listens.")
-    ] = "127.0.0.1",
-    max_future: Annotated[
-        str, typer.Option(metavar="TIME|unlimited", help="Reject times further ahead than this.")
-    ] = DEFAULT_MAX_FUTURE,
-    batch_size: Annotated[
-        int, typer.Option(metavar="N", help="Most messages of a backlog to take at once.")
-    ] = DEFAULT_BATCH_SIZE,
     quiet: Quiet = False,
     **flags: Any,
 ) -> None:
     """Tag events as they come, and correct the tags as events are revised."""
-    whole_number(batch_size, "batch_size", at_least=1)
-    if input is not None and (bootstrap or kafka_config or group or reset_offsets):
+    options, kafka = StreamOptions.from_options(flags), ConsumerOptions.from_options(flags)
+    settings = {name: flags[name] for name in TaggerRequest.declared() if name in flags}
+    input, batch_size = options.input, options.batch_size
+    if input is not None and kafka != ConsumerOptions(topic_prefix=kafka.topic_prefix):
         raise ParameterError("give --input or Kafka's flags, not both")
     if input is not None and sys.stdout is None:
         raise OutputError("standard output is closed. To discard the messages, use >/dev/null")
@@ -83,7 +44,8 @@ def stream(
             from quaketree.stream.kafka.broker import BrokerSettings, Topics
             from quaketree.stream.kafka.service import KafkaService
 
-            broker, topics = BrokerSettings.load(bootstrap, kafka_config), Topics(topic_prefix)
+            broker = BrokerSettings.load(kafka.bootstrap, kafka.kafka_config)
+            topics = Topics(kafka.topic_prefix)
         else:
             source = stack.enter_context(_opened(input))
         from quaketree.stream.json_lines import tag_lines
@@ -91,19 +53,19 @@ def stream(
         from quaketree.stream.status.counters import Counters
 
         # A signal while a history loads ends the load, which leaves nothing behind.
-        processor = Processor(state, history, flags, max_future, monitor)
+        processor = Processor(state, options.history, settings, options.max_future, monitor)
         stack.callback(processor.close)
         stop, counters = stack.enter_context(stop_on_signal()), Counters()
-        if http is not None:
-            stack.enter_context(_status_server(state, counters, http, http_host, monitor))
+        if (port := options.http) is not None:
+            stack.enter_context(_status_server(state, counters, port, options.http_host, monitor))
         if input is None:
-            group = group or f"{topic_prefix}.tagger"
+            group = kafka.group or f"{kafka.topic_prefix}.tagger"
             service = KafkaService(
                 processor, broker, topics, group, batch_size, counters, monitor, stop
             )
             # A batch's objects die with it, so collecting after every 700 of them finds nothing.
             gc.set_threshold(20_000)
-            service.run(reset_offsets=reset_offsets)
+            service.run(reset_offsets=kafka.reset_offsets)
         else:
             sink = sys.stdout.buffer
             tag_lines(processor, source, sink, batch_size=batch_size, counters=counters, stop=stop)

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from quaketree.cli.flags import Catalogs, OutputFolder, Quiet, with_flags
-from quaketree.cli.messages import counted, date_span, folder_facts, format_facts, format_value
+from quaketree.cli.messages import date_span, folder_facts, format_facts, format_value
 from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.options.timing import TimingRequest
 from quaketree.schemas.summaries.timing import BoxFindings, HFindings, TimingSummary
+from quaketree.schemas.units import counted
 
 
 @with_flags(TimingRequest.declared())

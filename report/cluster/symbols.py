@@ -10,9 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from quaketree.report.common.figures import GREY, NAVY, ORANGE, PLUM, SKY
-from quaketree.report.common.page import counted, number
+from quaketree.report.common.page import number
 from quaketree.schemas.arrays import Flags, Floats, Ints
 from quaketree.schemas.summaries.cluster import ROLES
+from quaketree.schemas.units import counted
 
 from .plot_data import times_us
 

@@ -10,6 +10,8 @@ from importlib.resources import files
 
 import jinja2
 
+from quaketree.schemas.units import counted
+
 _MISSING = "–"
 
 
@@ -42,14 +44,6 @@ def measure(value: float | None) -> str:
 
 def share(part: int, whole: int) -> str:
     return f"{part / whole:.1%}" if whole else _MISSING
-
-
-def counted(count: int, noun: str) -> str:
-    """
-    >>> counted(1, "event"), counted(1200, "event")
-    ('1 event', '1,200 events')
-    """
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def moment(time: datetime | str) -> str:

@@ -1,7 +1,7 @@
 """The options of every job that reads a catalog."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from .base import Request
 from .execution import Execution, ExecutionKeywords
@@ -16,6 +16,12 @@ class CatalogRequest(Request):
     reading: ReadOptions
     execution: Execution
 
+    @classmethod
+    def groups(cls) -> dict[str, Any]:
+        """What every job has comes last in its help."""
+        groups = super().groups().items()
+        return dict(sorted(groups, key=lambda group: group[0] in ("reading", "execution")))
+
     @property
     def needs(self) -> frozenset[str]:
         """Those of "magnitude" and "depth" without which an event cannot take part."""
@@ -28,11 +34,6 @@ class ConvertRequest(CatalogRequest):
 
     without = tuple(Execution.declared().keys() - {"scratch"})
     overrides: ClassVar = {"scratch": {"shown": "the temporary folder"}}
-
-
-@dataclass(frozen=True)
-class ReplayRequest(CatalogRequest):
-    without = tuple(Execution.declared())
 
 
 class CatalogKeywords(SelectionKeywords, ReadKeywords, ExecutionKeywords):

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.units import parse_duration
 
 from .base import Check
 
@@ -68,3 +69,20 @@ def one_of(choices: Sequence[str], spellings: Mapping[str, str] | None = None) -
         return word
 
     return check
+
+
+def duration_range(value: Any, name: str, unit_us: int, described: str) -> tuple[float, float]:
+    """Two positive durations, as counts of the unit in which plain numbers are taken to be."""
+    try:
+        ends = value.split(",") if isinstance(value, str) else value
+        first, last = (_in_unit(unit_us, end, name) for end in ends)
+    except (TypeError, ValueError):
+        raise ParameterError(f"{name} must be two positive {described}; got {value!r}") from None
+    return first, last
+
+
+def _in_unit(unit_us: int, value: object, name: str) -> float:
+    try:
+        return positive_number(value, name)
+    except ParameterError:
+        return positive_number(parse_duration(value, name) / unit_us, name)

@@ -7,37 +7,20 @@ from datetime import timedelta
 from typing import Any, ClassVar
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import (
-    DAY_US,
-    parse_duration,
-)
+from quaketree.schemas.units import DAY_US, parse_duration
 
 from .base import Options, option
 from .catalog import CatalogKeywords, CatalogRequest
-from .checks import (
-    finite_number,
-    integer_from,
-    positive_number,
-)
+from .checks import finite_number, integer_from, positive_number
 from .parameters import Distance, Parameters, checked_r0, checked_t0
 
 CONTROLS = ("reshuffled", "uniform")
-
-
 _MOST_EDGES, _MOST_BANDS = 300, 8
-
-
 _LONGEST_DAYS, _FARTHEST_KM = 1e7, 1e6
-
-
 #: Numbers, or text with commas between them.
 Numbers = str | Iterable[float]
-
-
 #: The same, in days unless an item has a unit, as in "24min,3000".
 Days = str | Iterable[float | str | timedelta]
-
-
 Range = tuple[float, float]
 
 
@@ -137,18 +120,10 @@ class CorrelationParameters(Options):
         accepts=Days | None,
     )
     r0: float | None = option(
-        None,
-        "KM",
-        "Count no pair that is more than this many km apart.",
-        checked_r0,
-        shown="unlimited",
+        None, "KM", "Count no pair more km apart than this.", checked_r0, shown="unlimited"
     )
     t0: str | timedelta | None = option(
-        None,
-        "TIME",
-        "Count no pair with a longer time gap: 30d, 5y.",
-        checked_t0,
-        shown="unlimited",
+        None, "TIME", "Count no pair with a longer gap: 30d, 5y.", checked_t0, shown="unlimited"
     )
     distance: Distance = option(*Parameters.declared()["distance"][:4])
     r_fit: Range | None = option(
@@ -169,18 +144,10 @@ class CorrelationParameters(Options):
         accepts=Days | None,
     )
     boundary_fit: Range = option(
-        (10.0, 1000.0),
-        "DAYS,DAYS",
-        "The days to which the time-clustering boundary is fitted.",
-        checked_range,
-        accepts=Days,
+        (10.0, 1000.0), "DAYS,DAYS", "Days of the boundary fit.", checked_range, accepts=Days
     )
     afterevent_fit: Range = option(
-        (0.1, 100.0),
-        "DAYS,DAYS",
-        "The days to which the afterevent zone is fitted.",
-        checked_range,
-        accepts=Days,
+        (0.1, 100.0), "DAYS,DAYS", "Days of the afterevent fit.", checked_range, accepts=Days
     )
     control: tuple[str, ...] = option(
         (),
@@ -204,11 +171,7 @@ class CorrelationParameters(Options):
         None, "SHARE", "Keep this share of the earlier events of pairs.", _share
     )
     sample: int | None = option(
-        None,
-        "N",
-        "Estimate the counts from this many reference events, with errors.",
-        integer_from(2),
-        shown="exact",
+        None, "N", "Estimate from this many reference events.", integer_from(2), shown="exact"
     )
     seed: int = option(0, "S", "The seed of controls, thinning and samples.", integer_from(0))
 

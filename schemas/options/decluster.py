@@ -8,25 +8,15 @@ from typing import Any, Literal, Self, get_args
 from quaketree.schemas.errors import ParameterError
 
 from .base import Options, non_null, option
-from .checks import (
-    finite_number,
-    integer_from,
-    one_of,
-)
+from .checks import finite_number, integer_from, one_of
 from .cluster import ParentsRequest, ThresholdKeywords
 from .output import FileOptions
 from .reading import refuse_to_carry
 
 Method = Literal["mainshock", "first", "stochastic"]
-
-
 METHODS: tuple[Method, ...] = get_args(Method)
-
-
 #: The columns that follow an event's own in the table of scores.
 SCORE_NAMES = ("log10_eta", "log10_kappa", "background_probability", "background")
-
-
 #: With b = 0, events of greater η give the reshuffled catalogs their places.
 STOCHASTIC_ETA0 = 0.1
 
@@ -48,11 +38,7 @@ class Thinning(Options):
     """The parameters of the stochastic method."""
 
     seed: int = option(
-        0,
-        "N",
-        "The seed of the stochastic method's draws.",
-        integer_from(0),
-        heading="Declustering",
+        0, "N", "The stochastic method's seed.", integer_from(0), heading="Declustering"
     )
     reshuffles: int = option(16, "M", "Its number of reshuffled catalogs.", integer_from(1, 10_000))
     alpha0: float = option(

@@ -6,31 +6,16 @@ from datetime import date, timedelta
 from typing import Any, TypedDict
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import (
-    DAY_US,
-    duration_in,
-    format_time,
-    parse_time,
-)
+from quaketree.schemas.units import DAY_US, format_time, parse_time
 
 from .base import Options, Request, option
-from .checks import (
-    integer_from,
-    number_between,
-    one_of,
-)
+from .checks import duration_range, integer_from, number_between, one_of
 
 #: Kilometres in each unit that a column of errors may have.
 ERROR_UNITS = {"km": 1.0, "m": 0.001}
-
-
 #: Beyond this, an error says nothing about where on Earth an event was.
 LARGEST_ERROR_KM = 10_000.0
-
-
 Dates = str | date | Sequence[str | date]
-
-
 Window = str | Sequence[float | str | timedelta]
 
 
@@ -40,14 +25,8 @@ def _checked_splits(value: Any, name: str) -> tuple[str, ...]:
 
 
 def _checked_window(value: Any, name: str) -> tuple[float, float]:
-    try:
-        ends = value.split(",") if isinstance(value, str) else value
-        first, last = (duration_in(DAY_US, end, name) for end in ends)
-    except (TypeError, ValueError):
-        raise ParameterError(
-            f"{name} must be two positive delays, in days or with units, "
-            f"such as 0.05,5 or 1h,30d; got {value!r}"
-        ) from None
+    described = "delays, in days or with units, such as 0.05,5 or 1h,30d"
+    first, last = duration_range(value, name, DAY_US, described)
     if first >= last:
         raise ParameterError(f"{name} must run from short to long; got {first:g} to {last:g} days")
     return first, last
@@ -111,11 +90,7 @@ class DiagnosisParameters(Options):
         heading="Incompleteness",
     )
     mainshock_magnitude: float | None = option(
-        None,
-        "M",
-        "The least magnitude of a large mainshock.",
-        number_between(-20, 20),
-        shown="completeness + 2.5",
+        None, "M", "Least large mainshock.", number_between(-20, 20), shown="completeness + 2.5"
     )
 
     def check_together(self) -> None:

@@ -9,21 +9,12 @@ from typing import TypedDict
 from quaketree.schemas.errors import ParameterError
 
 from .base import Options, option
-from .checks import (
-    integer_from,
-    number_between,
-)
+from .checks import integer_from, number_between
 
 #: Events in a block unless the user says otherwise. Working on one takes about 400 MB.
 DEFAULT_BLOCK_SIZE = 500_000
-
-
 _SIZE = r"(\d+\.?\d*|\.\d+)\s*(?:([MGT])I?)?B?"
-
-
 _BYTES = {None: 1, "M": 1e6, "G": 1e9, "T": 1e12}
-
-
 _LEAST_MEMORY_BYTES = 5e8
 
 
@@ -42,11 +33,7 @@ class Execution(Options):
     """By default a job uses the current Dask client, or without one, threads on every core."""
 
     workers: int | None = option(
-        None,
-        "N",
-        "Start a Dask cluster of this many processes on this machine.",
-        integer_from(1),
-        heading="Execution",
+        None, "N", "Start this many Dask workers.", integer_from(1), heading="Execution"
     )
     memory_limit: str | int | None = option(
         None, "SIZE", "The memory of each of those workers, such as 2GB.", _checked_memory
@@ -67,16 +54,10 @@ class Execution(Options):
         shown=f"{DEFAULT_BLOCK_SIZE:,} in a large catalog",
     )
     scratch: str | os.PathLike[str] | None = option(
-        None,
-        "DIR",
-        "A folder or URL for intermediate files, which all workers can reach.",
-        shown="beside the output",
+        None, "DIR", "A folder or URL for intermediate files.", shown="beside the output"
     )
     worker_timeout: float = option(
-        30.0,
-        "SECONDS",
-        "Seconds to wait for a Dask cluster that has no workers.",
-        number_between(0, math.inf),
+        30.0, "SECONDS", "Seconds to wait for a Dask worker.", number_between(0, math.inf)
     )
 
     def check_together(self) -> None:

@@ -1,11 +1,15 @@
-"""The options of `feed` that say where an agency's live feed is, and how often to ask it."""
+"""The options of `feed` and `replay`, which send events to the tagger."""
 
 from dataclasses import dataclass
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import DAY_US, parse_duration
+from quaketree.schemas.units import DAY_US, format_time, now_us, parse_duration, parse_time
 
 from .base import Options, option
+from .catalog import CatalogRequest
+from .checks import positive_number
+from .execution import Execution
+from .kafka import ProducerOptions
 
 
 def _checked_interval(value: str, name: str) -> str:
@@ -14,14 +18,30 @@ def _checked_interval(value: str, name: str) -> str:
     return value
 
 
+def _checked_past(value: object, name: str) -> int:
+    if (time_us := parse_time(value, name)) > now_us():
+        raise ParameterError(f"{name} lies in the future: {format_time(time_us)}. Times are in UTC")
+    return time_us
+
+
 @dataclass(frozen=True, kw_only=True)
 class FeedOptions(Options):
-    url: str | None = option(
+    state: str | None = option(None, "DIR", "Where to keep its place between runs.")
+    #: This and `updated_after` are kept in microseconds.
+    start: int | None = option(
         None,
-        "URL",
-        "A USGS summary feed, or the EMSC's websocket.",
-        shown="the agency's",
-        heading="Source",
+        "TIME",
+        "The first origin time to send.",
+        _checked_past,
+        shown="a day before the first run",
+        accepts=str,
+    )
+    updated_after: int | None = option(
+        None, "TIME", "Send only what has changed since this time.", _checked_past, accepts=str
+    )
+    once: bool = option(False, "", "Catch up, and then exit.")
+    url: str | None = option(
+        None, "URL", "A USGS summary or the EMSC's socket.", shown="the agency's", heading="Source"
     )
     query_url: str | None = option(
         None,
@@ -35,3 +55,21 @@ class FeedOptions(Options):
     query_interval: str = option(
         "5min", "TIME", "The time between queries for older changes.", _checked_interval
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaceOptions(Options):
+    speed: str | None = option(
+        None, "FACTOR|TIME", "Times real time, or the time to play a second: 1h.", shown="max"
+    )
+    rate: float | None = option(
+        None, "N", "Events each second, in place of --speed.", positive_number
+    )
+
+
+@dataclass(frozen=True)
+class ReplayRequest(CatalogRequest):
+    pace: PaceOptions
+    producer: ProducerOptions
+
+    without = tuple(Execution.declared())

@@ -6,17 +6,10 @@ from datetime import timedelta
 from typing import Any
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import (
-    DAY_US,
-    SECOND_US,
-    format_duration,
-    parse_duration,
-)
+from quaketree.schemas.units import DAY_US, SECOND_US, format_duration, parse_duration
 
 from .base import Options, Request, option
-from .checks import (
-    number_between,
-)
+from .checks import number_between
 from .output import FileOptions
 from .selection import Selection, SelectionKeywords
 
@@ -50,10 +43,7 @@ class ServiceOptions(Options):
         shown="usgs",
     )
     url: str | None = option(
-        None,
-        "URL",
-        "Another address for the named service, or alone, that of any service.",
-        _checked_text,
+        None, "URL", "Another address for the named service, or that of any service.", _checked_text
     )
     request_spacing: str | timedelta = option(
         "1s", "TIME", "The least time between two requests, with a unit.", _checked_duration
@@ -93,26 +83,17 @@ class MirrorSettings(ServiceOptions):
 
     selection: Selection = field(default_factory=Selection)
     reread_recent: str | timedelta = option(
-        "30d",
-        "TIME",
-        "Each update reads again the events from this long before the last one.",
-        _checked_duration,
+        "30d", "TIME", "Read again from this long before the last event.", _checked_duration
     )
     #: "auto" is 30 days, or every update for a small mirror of a service that hides its deletions.
     reread_all_every: str | timedelta = option(
         AUTO, "TIME", "How often the whole catalog is read again, or never.", _checked_duration
     )
     update_overlap: str | timedelta = option(
-        "1d",
-        "TIME",
-        "Ask for changes from this long before the last update, as some come late.",
-        _checked_duration,
+        "1d", "TIME", "Ask for changes from this long before the last update.", _checked_duration
     )
     max_missing_share: float = option(
-        0.5,
-        "SHARE",
-        "Refuse a reply that lacks a greater share of the mirror's events.",
-        number_between(0, 1),
+        0.5, "SHARE", "Refuse a reply that lacks more of the events.", number_between(0, 1)
     )
 
     @property

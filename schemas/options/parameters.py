@@ -7,34 +7,19 @@ from datetime import timedelta
 from typing import Any, Literal, Self, TypedDict, get_args
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import (
-    YEAR_US,
-    format_duration,
-    parse_duration,
-)
+from quaketree.schemas.units import YEAR_US, format_duration, parse_duration
 
 from .base import Options, option
-from .checks import (
-    finite_number,
-    number_between,
-    one_of,
-    positive_number,
-)
+from .checks import finite_number, number_between, one_of, positive_number
 
 Distance = Literal["epicentral", "hypocentral"]
-
-
 #: The threshold of Zaliapin et al. (2008), used where none can be fitted.
 FALLBACK_ETA0 = 1e-5
-
-
 _UNLIMITED = ("inf", "infinity", "none", "unlimited")
 
 
 # Far beyond any use, and small enough that no sum of times or logarithms can overflow.
 _LARGEST_EXPONENT = 1000.0
-
-
 _LONGEST_T0_US = 100_000 * YEAR_US
 
 
@@ -106,26 +91,19 @@ class Parameters(Options):
         None, "KM", "Greatest distance to a parent, in km.", checked_r0, shown="unlimited"
     )
     t0: str | timedelta | None = option(
-        None,
-        "TIME",
-        "Greatest delay after a parent, with a unit: 30d, 5y.",
-        checked_t0,
-        shown="unlimited",
+        None, "TIME", "Greatest delay, with a unit: 30d, 5y.", checked_t0, shown="unlimited"
     )
     eta0: float | Literal["auto"] = option(
         "auto",
         "auto|VALUE",
-        "A link is strong when η ≤ η₀, such as 1e-5. With auto, it is fitted.",
+        "A link is strong when η ≤ η₀: 1e-5, or auto to fit it.",
         _checked_eta0,
     )
     min_distance: float = option(
         0.01, "KM", "Shorter distances count as this many km in η.", number_between(1e-9, 1e5)
     )
     distance: Distance = option(
-        "epicentral",
-        "KIND",
-        "Between epicentres or hypocentres: epicentral or hypocentral.",
-        one_of(get_args(Distance)),
+        "epicentral", "KIND", "epicentral or hypocentral.", one_of(get_args(Distance))
     )
     #: Those of b and d that are still to be estimated. Until then they hold their defaults.
     auto: frozenset[str] = frozenset()

@@ -6,26 +6,10 @@ from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.formats import FORMATS
 
 from .base import Options, option
-from .checks import (
-    one_of,
-)
-
-FORMATS = (
-    "parquet",
-    "csv",
-    "xlsx",
-    "geojson",
-    "jsonl",
-    "quakeml",
-    "scsn",
-    "scedc",
-    "zmap",
-    "ndk",
-    "growclust",
-)
-
+from .checks import one_of
 
 #: What a column can be said to hold.
 FIELDS = (
@@ -47,17 +31,9 @@ FIELDS = (
     "status",
     "updated",
 )
-
-
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-
-
 DEPTH_UNITS = ("km", "m")
-
-
 TIME_UNITS = ("s", "ms", "us", "ns", "year", "excel", "matlab")
-
-
 _OTHER_SPELLINGS = {
     "day-first": "dmy",
     "month-first": "mdy",
@@ -145,11 +121,7 @@ class ReadOptions(Options):
     )
     #: Kept as `field=name` texts. An empty name means that no column holds the field.
     column: Mapping[str, str] | Sequence[str] = option(
-        (),
-        "FIELD=NAME",
-        "Which column holds a field: magnitude=ML.",
-        _checked_columns,
-        repeats=True,
+        (), "FIELD=NAME", "The column of a field: magnitude=ML.", _checked_columns, repeats=True
     )
     carry: str | Sequence[str] = option(
         (), "NAME", "Other columns to keep in the result, as text.", _checked_carry, repeats=True
@@ -161,10 +133,7 @@ class ReadOptions(Options):
         one_of(DATE_ORDERS, _OTHER_SPELLINGS),
     )
     time_unit: str | None = option(
-        None,
-        "UNIT",
-        f"The unit of times that are numbers: {', '.join(TIME_UNITS)}.",
-        one_of(TIME_UNITS),
+        None, "UNIT", f"The unit of numeric times: {', '.join(TIME_UNITS)}.", one_of(TIME_UNITS)
     )
     depth_unit: str | None = option(
         None,

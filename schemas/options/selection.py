@@ -6,15 +6,10 @@ from datetime import date
 from typing import Any, TypedDict
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import (
-    format_time,
-    parse_time,
-)
+from quaketree.schemas.units import format_time, parse_time
 
 from .base import Options, option
-from .checks import (
-    finite_number,
-)
+from .checks import finite_number
 
 
 def _checked_time(value: object, name: str) -> str:
@@ -60,10 +55,7 @@ class Selection(Options):
     min_magnitude: float | None = option(None, "M", "Smallest magnitude, inclusive.", finite_number)
     max_depth: float | None = option(None, "KM", "Greatest depth in km, inclusive.", finite_number)
     bbox: str | Sequence[float] | None = option(
-        None,
-        "W,S,E,N",
-        "West, south, east and north, in degrees. It may cross 180°.",
-        _checked_bbox,
+        None, "W,S,E,N", "West, south, east, north in degrees; may cross 180°.", _checked_bbox
     )
     all_types: bool = option(False, "", "Keep blasts and other known non-earthquakes.")
 

@@ -6,10 +6,7 @@ from datetime import date, timedelta
 from typing import Literal, TypedDict
 
 from .base import Options, Request, option
-from .checks import (
-    integer_from,
-    number_between,
-)
+from .checks import integer_from, number_between
 
 Model = Literal["poisson", "omori", "etas"]
 _TRIGGERING = ("omori_p", "omori_c", "alpha", "branching_ratio")
@@ -48,11 +45,7 @@ class SimulationOptions(Options):
         None, "M", "Smallest magnitude.", number_between(-10, 9.5), shown="lower for more events"
     )
     max_magnitude: float | None = option(
-        None,
-        "M",
-        "The cap on the magnitudes that are drawn.",
-        number_between(-8, 10),
-        shown="7.2; global 9",
+        None, "M", "Largest magnitude.", number_between(-8, 10), shown="7.2; global 9"
     )
     mainshock_magnitude: float = option(
         7.0, "M", "The magnitude of the first event of omori.", number_between(-5, 10)

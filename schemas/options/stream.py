@@ -8,24 +8,33 @@ from typing import Any, ClassVar, Literal, Self
 from quaketree.schemas.errors import ParameterError, StateError
 
 from .base import Options, Request, option
-from .checks import (
-    integer_from,
-)
+from .checks import integer_from
 from .parameters import FALLBACK_ETA0, LinkKeywords, Parameters
 from .selection import Selection, SelectionKeywords
 
 DEFAULT_MAX_FUTURE = "1d"
-DEFAULT_BATCH_SIZE = 5000
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamOptions(Options):
+    """Those of the command `stream` that may differ from one start to the next."""
+
+    input: str | None = option(None, "FILE|-", "Read and print JSON lines, in place of Kafka.")
+    history: str | None = option(None, "RUN_DIR", "Start from a cluster result and its parameters.")
+    http: int | None = option(None, "PORT", "Serve health, metrics and a live page.")
+    http_host: str = option("127.0.0.1", "ADDRESS", "Where --http listens.")
+    max_future: str = option(
+        DEFAULT_MAX_FUTURE, "TIME|unlimited", "Reject times further ahead than this."
+    )
+    batch_size: int = option(
+        5000, "N", "Most messages of a backlog to take at once.", integer_from(1)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class RollingH(Options):
     h_window: int = option(
-        500,
-        "N",
-        "Rolling h is taken over this many values.",
-        integer_from(1, 1_000_000),
-        heading="Rolling h",
+        500, "N", "Values of h in the window.", integer_from(1, 1_000_000), heading="Rolling h"
     )
     h_min_events: int = option(
         50, "N", "A cluster has an h of its own from this many events up.", integer_from(5)

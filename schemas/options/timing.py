@@ -6,40 +6,26 @@ from datetime import timedelta
 from typing import Any, ClassVar
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.units import (
-    MINUTE_US,
-    duration_in,
-)
+from quaketree.schemas.units import MINUTE_US
 
 from .base import Options, option
 from .catalog import CatalogKeywords, CatalogRequest
-from .checks import (
-    integer_from,
-)
+from .checks import duration_range, integer_from
 from .output import FolderOptions
 from .reading import refuse_to_carry
 
 BoxRange = str | Sequence[float | str | timedelta]
 
 
-def _checked_range(value: Any, _: str) -> tuple[float, float]:
-    try:
-        low, high = map(_minutes, value.split(",") if isinstance(value, str) else value)
-    except (TypeError, ValueError):
-        raise ParameterError(
-            "box_range must be two positive lengths, in minutes or with units, "
-            f"such as 1,8192 or 1h,30d; got {value!r}"
-        ) from None
+def _checked_range(value: Any, name: str) -> tuple[float, float]:
+    described = "lengths, in minutes or with units, such as 1,8192 or 1h,30d"
+    low, high = duration_range(value, name, MINUTE_US, described)
     if sum(low <= 2**k <= high for k in range(64)) < 2:
         raise ParameterError(
             "box_range must run from short to long and hold at least two of the box lengths "
             f"1, 2, 4, 8, ... minutes; got {low:g} to {high:g} minutes"
         )
     return low, high
-
-
-def _minutes(value: object) -> float:
-    return duration_in(MINUTE_US, value, "box_range")
 
 
 _BY_SIZE = "about 1% of the catalog"
@@ -62,14 +48,10 @@ class TimingParameters(Options):
         heading="The h test",
     )
     h_step: int | None = option(
-        None,
-        "EVENTS",
-        "Events from one window of h to the next.",
-        integer_from(1),
-        shown="half a window",
+        None, "EVENTS", "Events between windows of h.", integer_from(1), shown="half a window"
     )
     min_cluster_size: int = option(
-        100, "EVENTS", "The smallest cluster of a `cluster` result that is tested.", integer_from(5)
+        100, "EVENTS", "The smallest cluster that is tested.", integer_from(5)
     )
     box_range: tuple[float, float] | None = option(
         None,
@@ -84,11 +66,7 @@ class TimingParameters(Options):
         None, "EVENTS", "Events in a rolling window of D.", integer_from(2), shown=_BY_SIZE
     )
     box_step: int | None = option(
-        None,
-        "EVENTS",
-        "Events from one window of D to the next.",
-        integer_from(1),
-        shown="half a window",
+        None, "EVENTS", "Events between windows of D.", integer_from(1), shown="half a window"
     )
 
 

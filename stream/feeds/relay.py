@@ -8,7 +8,7 @@ import msgspec
 
 from quaketree.schemas.messages import MESSAGE_BYTES, encode
 from quaketree.schemas.monitor import Monitor
-from quaketree.schemas.units import DAY_US, format_time, parse_time
+from quaketree.schemas.units import DAY_US, format_time, now_us, parse_time
 from quaketree.stream.decoding import Rejection, decode
 
 from .checkpoint import FeedCheckpoint, Plan, Position
@@ -78,10 +78,6 @@ class Relay:
         if event.time is not None and parse_time(event.time, "time") < self.plan.start_us:
             return None
         return _digest(encode(event)), KeyedMessage(event.id, line)
-
-
-def now_us() -> int:
-    return time.time_ns() // 1000
 
 
 def _digest(content: bytes) -> bytes:

@@ -1,6 +1,7 @@
 """Where a feed or a replay puts the tagger's input: the input topic, or JSON lines."""
 
 import contextlib
+import sys
 import time
 from collections.abc import Sequence
 from typing import BinaryIO, NamedTuple, Protocol
@@ -9,8 +10,15 @@ from kafka import KafkaProducer, errors
 
 from quaketree.catalog.agencies.http import Backoff
 from quaketree.catalog.storage.interrupts import uninterrupted
+from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.monitor import Monitor
-from quaketree.stream.kafka.broker import BrokerSettings, BrokerUnreachableError, Topics
+from quaketree.schemas.options.kafka import ProducerOptions
+from quaketree.stream.kafka.broker import (
+    BrokerSettings,
+    BrokerUnreachableError,
+    NoBrokerError,
+    Topics,
+)
 
 _DELIVERY_TIMEOUT_MS = 15_000
 _FLUSH_S = 0.2
@@ -101,3 +109,13 @@ class TopicSink:
             with uninterrupted():
                 for receipt in receipts:
                     receipt.get(0)
+
+
+def open_sink(options: ProducerOptions, monitor: Monitor) -> Sink:
+    if options.stdout:
+        return LineSink(sys.stdout.buffer)
+    try:
+        broker = BrokerSettings.load(options.bootstrap, options.kafka_config)
+    except NoBrokerError as error:
+        raise ParameterError(f"{error}, or print JSON lines with --stdout") from None
+    return TopicSink(broker, Topics(options.topic_prefix), monitor)

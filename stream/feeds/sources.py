@@ -25,7 +25,7 @@ class FeedSource(NamedTuple):
     query_interval_s: float
 
     @classmethod
-    def from_options(cls, agency: str, url: str | None = None, **given: str | None) -> Self:
+    def from_options(cls, agency: str, url: str | None = None, **given: object) -> Self:
         """Unless it is given, or is "none", the FDSN service is sought on the host of `url`."""
         options = FeedOptions.from_options(given)
         query_url = options.query_url

@@ -13,6 +13,7 @@ from distributed.cli import dask_scheduler, dask_worker
 from quaketree.batch.engine.dask_cluster import _LOCAL_CONFIG
 from quaketree.batch.reprocess.configuration import load_configuration
 from quaketree.cli.main import app
+from quaketree.schemas.options.stream import StreamOptions
 from tests.deploy.files import (
     COMMANDS,
     CONTAINERS,
@@ -164,7 +165,7 @@ def test_compose_publishes_on_loopback_only_and_never_the_scheduler():
 
 
 def test_units_listen_on_loopback_only():
-    assert options_of("systemd")["tagger"]["http_host"] == "127.0.0.1"
+    assert StreamOptions.from_options(options_of("systemd")["tagger"]).http_host == "127.0.0.1"
 
 
 def test_kubernetes_publishes_nothing_and_admits_only_pods_that_it_names():

@@ -5,7 +5,6 @@ changes. Spans start and end on whole seconds, as some services drop the fractio
 """
 
 import re
-import time
 from collections.abc import Callable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
@@ -15,7 +14,7 @@ from quaketree.catalog.agencies.http import (
     ServiceTimeoutError,
     redacted_url,
 )
-from quaketree.schemas.units import DAY_US, MINUTE_US, SECOND_US, format_time
+from quaketree.schemas.units import DAY_US, MINUTE_US, SECOND_US, format_time, now_us
 
 from .services import FdsnService
 
@@ -235,7 +234,7 @@ def _may_be_overloaded(error: ServiceError) -> bool:
 
 def _horizon_us(start_us: int, end_us: int | None) -> int:
     """The end, or where there is none, about the time of the last event."""
-    return max(_floor(time.time_ns() // 1000), start_us + DAY_US) if end_us is None else end_us
+    return max(_floor(now_us()), start_us + DAY_US) if end_us is None else end_us
 
 
 def _before_edge(start_us: int, edge_us: int) -> int:

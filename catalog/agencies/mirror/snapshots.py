@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from quaketree.catalog.storage.paths import SYSTEM_FILES
 from quaketree.schemas.errors import MirrorError
 from quaketree.schemas.tables import FETCHED, UNREADABLE
 
@@ -29,7 +30,7 @@ RENAMES = pa.schema([("former_id", pa.string()), ("id", pa.string())])
 REJECTED = UNREADABLE
 
 _SNAPSHOT = re.compile(r"snapshot-(\d{6,})")
-_SYSTEM_FILES = (disk.PARTIAL, ".DS_Store", "Thumbs.db", "lost+found")
+_IGNORED = (disk.PARTIAL, *SYSTEM_FILES)
 
 
 class Snapshot:
@@ -101,7 +102,7 @@ def current_snapshot(mirror: Path) -> Snapshot | None:
             f"{link} must be a symbolic link to the newest snapshot-NUMBER beside it. "
             "Make that link again, and move a copy only with a tool that keeps links (cp -a)."
         )
-    if any(not (is_snapshot(path) or path.name in _SYSTEM_FILES) for path in mirror.iterdir()):
+    if any(not (is_snapshot(path) or path.name in _IGNORED) for path in mirror.iterdir()):
         raise MirrorError(
             f"{mirror} holds files, and not a copy of a catalog that Quaketree made, "
             "so it will not be used. Choose a new or empty folder."
@@ -118,7 +119,7 @@ def next_folder(mirror: Path, current: Snapshot | None) -> Path:
 
 def is_snapshot(path: Path) -> bool:
     """Complete or not. A folder that holds any of the user's files is not a snapshot."""
-    ours = {MANIFEST, PARTS, RENAMES_FILE, REJECTED_FILE, *_SYSTEM_FILES}
+    ours = {MANIFEST, PARTS, RENAMES_FILE, REJECTED_FILE, *_IGNORED}
     return bool(_SNAPSHOT.fullmatch(path.name)) and path.is_dir() and set(os.listdir(path)) <= ours
 
 

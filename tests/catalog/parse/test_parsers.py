@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from quaketree.catalog.formats.splitting import FIELDS, LINE, field_bytes, split_rows
 from quaketree.catalog.parse.values import read_numbers
 from quaketree.schemas.errors import CatalogError
-from quaketree.schemas.options.reading import FORMATS
+from quaketree.schemas.formats import FORMATS
 from tests.support.catalog_files import CLEAN, CSV, FEATURES, JSONL, TEXTS, saved
 from tests.support.reading import read
 

@@ -110,7 +110,7 @@ def test_a_url_or_a_new_folder_can_be_written(tmp_path):
         ("{}/a.xls", "does not say what to write"),
         ("{}/a.parquet.gz", "compressed already"),
         ("{}/folder.csv", "is a folder"),
-        ("{}/file/a.csv", "not a writable folder"),
+        ("{}/file/a.csv", "file is not a folder"),
         ("nowhere://a.csv", "cannot be written"),
     ],
 )

@@ -15,7 +15,7 @@ from quaketree.schemas.options.catalog import CatalogRequest
 from quaketree.schemas.options.cluster import ParentsRequest
 from quaketree.schemas.options.fetch import FetchRequest
 from quaketree.schemas.options.simulate import SimulationRequest
-from quaketree.schemas.options.stream import TaggerRequest
+from quaketree.schemas.options.stream import StreamOptions, TaggerRequest
 from quaketree.schemas.options.timing import BoxRequest, HRequest
 
 REQUESTS = {name: each.request for name, each in ANALYSES.items()} | {
@@ -78,8 +78,8 @@ def test_every_flag_is_a_keyword_with_the_same_default(command):
 
 
 def test_the_tagger_has_one_default_for_the_future():
-    (flag,) = (each for each in COMMANDS["stream"].params if each.name == "max_future")
-    assert flag.default == inspect.signature(quaketree.Tagger).parameters["max_future"].default
+    keyword = inspect.signature(quaketree.Tagger).parameters["max_future"]
+    assert StreamOptions().max_future == keyword.default
 
 
 @pytest.mark.parametrize("name", ANALYSES)

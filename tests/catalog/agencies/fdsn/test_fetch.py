@@ -200,7 +200,7 @@ def test_parts_in_a_newer_format_are_refused_and_kept(filled, fetch, out):
     before = sorted(folder.iterdir())
     status, _, errors = fetch(server)
     assert (status, server.requests, sorted(folder.iterdir())) == (2, [], before)
-    assert "in format 2" in errors
+    assert "has format 2" in errors
     assert "Upgrade Quaketree" in errors
 
 
