@@ -16,7 +16,7 @@ from quaketree.schemas.options.checks import one_of
 from quaketree.schemas.results import AnyResult
 
 from .job import JobOutput
-from .rejected import save_rejected
+from .rejected import load_rejected, save_rejected
 from .views import TablePart, TableSink, as_arrow, as_dask
 from .warnings import issue_warnings
 
@@ -61,15 +61,18 @@ class Result(AnyResult, Generic[_Summary]):
         """One of `tables` as a Dask DataFrame, by default the first."""
         if parts := self._parts(name := self._checked(table)):
             return as_dask(self._output.graph or LazyEngine(), parts, self._schemas[name])
-        rows = self._small_table(name)
-        return as_dask(LazyEngine(), [Store().put(rows)], rows.schema)
+        import dask
+        import dask.dataframe as dd
+
+        with dask.config.set({"dataframe.convert-string": False}):
+            return dd.from_pandas(self._small_table(name).to_pandas(), npartitions=1)
 
     def save(self, output: str | os.PathLike[str], *, csv: bool = False) -> None:
         """Write the result folder. With `csv`, its large tables are written as CSV too.
 
         A job that was given `output` left its rejected rows there alone.
         """
-        tables, findings, rejected, graph = self._output
+        tables, graph = self._output.tables, self._output.graph
         call: Callable[..., Any] = graph.call if graph else lambda task, *given: task(*given)
         with staging_folder(output, self.kind) as staging:
             writer = TableWriter(staging.folder, staging.scratch if csv else None)
@@ -78,11 +81,11 @@ class Result(AnyResult, Generic[_Summary]):
                 for name, parts in tables.items()
                 for k, part in enumerate(parts)
             ]
-            writes.append(call(save_rejected, rejected, f"{staging.folder}/{REJECTED}"))
-            if self._is_pending:  # Computed together, so that the job runs once.
-                self._findings = self._computed([findings, *writes])[0]
+            if self._is_pending:
+                self._findings = self._compute_findings(*writes)
             else:
                 self._computed(writes)
+            save_rejected(self._output.rejected, f"{staging.folder}/{REJECTED}")
             self._write_findings(staging.folder, self._findings)
             for name in tables if csv else ():
                 writer.join_csv(name, len(tables[name]))
@@ -113,7 +116,16 @@ class Result(AnyResult, Generic[_Summary]):
 
     @cached_property
     def _findings(self) -> Any:
-        return self._computed([self._output.findings])[0]
+        return self._compute_findings()
+
+    def _compute_findings(self, *beside: Any) -> Any:
+        """Run the job once, for its findings, its rejected rows and any other tasks."""
+        tables, findings, rejected, graph = self._output
+        if graph is None:
+            return findings
+        findings, rows, *_ = graph.compute([findings, graph.call(load_rejected, rejected), *beside])
+        self._output = JobOutput(tables, findings, [Store().put(rows)], graph if tables else None)
+        return findings
 
     @property
     def _is_pending(self) -> bool:

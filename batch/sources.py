@@ -55,9 +55,10 @@ def open_source(catalog: Catalog, options: ReadOptions) -> CatalogSource:
         return CatalogSource(list(_cut(batch)), len(batch.rows), [], options)
     paths = [catalog] if isinstance(catalog, str | os.PathLike) else catalog
     if not isinstance(paths, Sequence) or not all(isinstance(p, str | os.PathLike) for p in paths):
+        inside = " of other things than paths" if isinstance(paths, Sequence) else ""
         raise CatalogError(
             "a catalog is a path, a list of paths, an Arrow table, a pandas or Dask DataFrame, or "
-            f"a result; got {type(catalog).__name__}"
+            f"a result; got {type(catalog).__name__}{inside}"
         )
     if not paths:
         raise CatalogError("the list of catalogs is empty")

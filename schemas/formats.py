@@ -1,6 +1,6 @@
-"""The names of the file formats that are read, for `--format`. `catalog/formats` has the readers."""
+"""The names of the file formats that are read, for `--format`. See `catalog/formats`."""
 
-FORMATS = (
+FORMAT_NAMES = (
     "parquet",
     "csv",
     "xlsx",

@@ -63,7 +63,7 @@ def correlation_job(job: Job, request: CorrelationRequest) -> JobOutput[Correlat
     findings = engine.call(
         findings_of, bands, controls, reference_counts, blocks.facts, work.blocks, parameters
     )
-    return JobOutput({}, engine.with_warnings([findings], findings.count_warnings)[0])
+    return JobOutput({}, findings)
 
 
 def _count(

@@ -1,8 +1,11 @@
 """The result of `correlate`."""
 
+from typing import Any
+
 import pyarrow as pa
 
 from quaketree.batch.result import Result
+from quaketree.batch.warnings import issue_warnings
 from quaketree.methods.correlation.measures import fit_dimension
 from quaketree.schemas.arrays import Floats, Ints
 from quaketree.schemas.errors import ParameterError
@@ -59,6 +62,12 @@ class Correlation(Result[CorrelationSummary]):
     def fit_time(self, tau_fit: Days) -> PowerLaw | None:
         """The power law of C(τ) over another range, such as (1, 100) in days or "24min,3000d"."""
         return fit_dimension(self._findings.integral, "time", checked_range(tau_fit, "tau_fit"))
+
+    def _compute_findings(self, *beside: Any) -> Any:
+        is_pending, findings = self._is_pending, super()._compute_findings(*beside)
+        if is_pending:  # The graph has issued only the warnings about reading.
+            issue_warnings(findings.count_warnings)
+        return findings
 
     def _small_table(self, name: str) -> pa.Table:
         if name not in (tables := tables_of(self._findings)):

@@ -27,7 +27,7 @@ Values = dict[str, Any]
 _SCALE_OF_ETA = ("d", "b", "min_distance", "distance")
 
 
-class Step(NamedTuple):
+class PlannedAnalysis(NamedTuple):
     request: Any
     #: It reads the run's `cluster` result in place of the catalog.
     reads_clusters: bool = False
@@ -40,7 +40,7 @@ class Context(NamedTuple):
     reading: ReadOptions
     execution: Execution
     #: The analyses before it. One whose table has an error is None.
-    steps: Mapping[str, Step | None]
+    steps: Mapping[str, PlannedAnalysis | None]
 
     def with_catalog(self, values: Values) -> Values:
         """An analysis's keywords, with those that it has from [catalog]."""
@@ -53,14 +53,19 @@ class Context(NamedTuple):
         return None if (step := self.steps["cluster"]) is None else step.request
 
 
-def plan_analysis(name: str, context: Context, values: Values) -> Step:
+def plan_analysis(name: str, context: Context, values: Values) -> PlannedAnalysis:
     if name in _DEPENDENT:
         return _DEPENDENT[name](context, values)
-    return Step(ANALYSES[name].request.from_options(context.with_catalog(values)))
+    return PlannedAnalysis(ANALYSES[name].request.from_options(context.with_catalog(values)))
 
 
 def run_analysis(
-    name: str, step: Step, catalog: list[str], run: Path, execution: Execution, monitor: Monitor
+    name: str,
+    step: PlannedAnalysis,
+    catalog: list[str],
+    run: Path,
+    execution: Execution,
+    monitor: Monitor,
 ) -> Mapping[str, Any]:
     """Write the folder that the analysis's own command would, and return its summary."""
     request = step.request
@@ -75,7 +80,7 @@ def run_analysis(
     return summary
 
 
-def _decluster(context: Context, values: Values) -> Step:
+def _decluster(context: Context, values: Values) -> PlannedAnalysis:
     values["scores"] = "scores.parquet" if values.get("scores") else None
     if (output_format := values.setdefault("output_format", "parquet")) not in DECLUSTERED_FILES:
         raise ParameterError(
@@ -83,7 +88,7 @@ def _decluster(context: Context, values: Values) -> Step:
         )
     if cluster := context.steps.get("cluster"):
         values = _inherited(cluster.request.parameters, values) | values
-    return Step(DeclusterRequest.from_options(context.with_catalog(values)))
+    return PlannedAnalysis(DeclusterRequest.from_options(context.with_catalog(values)))
 
 
 def _inherited(parameters: Parameters, own: Values) -> Values:
@@ -96,32 +101,34 @@ def _inherited(parameters: Parameters, own: Values) -> Values:
     return shared
 
 
-def _timing(context: Context, values: Values) -> Step:
+def _timing(context: Context, values: Values) -> PlannedAnalysis:
     by_cluster = "min_cluster_size" in values
     if by_cluster and (cluster := context.cluster_request("min_cluster_size tests clusters")):
         selection = narrowed(cluster.selection, "cluster", values)
         options = values | {"carry": cluster.reading.carry} | selection.to_options()
     else:
         options = context.with_catalog(values)
-    return Step(TimingRequest.from_options(options), by_cluster)
+    return PlannedAnalysis(TimingRequest.from_options(options), by_cluster)
 
 
-def _correlate(context: Context, values: Values) -> Step:
-    return Step(CorrelationRequest.from_options(context.with_catalog(values) | {"carry": ()}))
+def _correlate(context: Context, values: Values) -> PlannedAnalysis:
+    return PlannedAnalysis(
+        CorrelationRequest.from_options(context.with_catalog(values) | {"carry": ()})
+    )
 
 
-def _diagnose(context: Context, values: Values) -> Step:
+def _diagnose(context: Context, values: Values) -> PlannedAnalysis:
     context.cluster_request("examines the result of cluster")
     request = DiagnosisRequest.from_options(values | {"threads": context.execution.threads})
     if len(request.settings.name) > 1:
         raise ParameterError("name must be one name, as there is one result to diagnose")
     if (column := request.parameters.error_column) not in (None, *context.reading.carry):
         raise ParameterError(f'error_column must be carried: add carry = ["{column}"] to [catalog]')
-    return Step(request, reads_clusters=True)
+    return PlannedAnalysis(request, reads_clusters=True)
 
 
 #: The analyses that take more from the other tables than the catalog and its selection.
-_DEPENDENT: dict[str, Callable[[Context, Values], Step]] = {
+_DEPENDENT: dict[str, Callable[[Context, Values], PlannedAnalysis]] = {
     "decluster": _decluster,
     "timing": _timing,
     "correlate": _correlate,

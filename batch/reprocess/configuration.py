@@ -22,7 +22,7 @@ from quaketree.schemas.options.fetch import MirrorSettings
 from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.options.selection import Selection
 
-from .analyses import Context, Step, Values, plan_analysis
+from .analyses import Context, PlannedAnalysis, Values, plan_analysis
 from .toml_tables import TOP, TableError, TomlTable
 
 #: What describes a cluster on this machine, and so gives way to `--scheduler`.
@@ -65,7 +65,7 @@ class Configuration:
     selection: Selection
     execution: Execution
     #: In the order in which they run.
-    analyses: dict[str, Step]
+    analyses: dict[str, PlannedAnalysis]
     #: The file's tables in JSON values, with paths made absolute and the flags applied.
     as_used: dict[str, Any]
 

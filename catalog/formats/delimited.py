@@ -23,7 +23,7 @@ from quaketree.catalog.parse.records import Records
 from quaketree.catalog.quality.statistics import Note
 from quaketree.schemas.arrays import Flags, Ints
 from quaketree.schemas.errors import CatalogError
-from quaketree.schemas.formats import FORMATS
+from quaketree.schemas.formats import FORMAT_NAMES
 from quaketree.schemas.options.reading import ReadOptions
 
 from . import base, headers
@@ -234,7 +234,7 @@ def _find_rows(head: Head, options: ReadOptions) -> FileRange:
     best = _best_header([line for line, _ in lines], options)
     if best is None or (best.score < 2 and (best.delimiter == " " or b"\0" in head.text)):
         raise CatalogError(
-            f"{head.file.name} is not in a known catalog format ({', '.join(FORMATS)}). "
+            f"{head.file.name} is not in a known catalog format ({', '.join(FORMAT_NAMES)}). "
             "A table needs a header that names its time, latitude and longitude"
         )
     at, delimiter, header = best.at, best.delimiter, best.cells

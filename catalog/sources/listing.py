@@ -17,12 +17,12 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from quaketree.catalog.files.file import File, packing_of
-from quaketree.catalog.storage.mirror_header import refuse_newer_mirror
+from quaketree.catalog.storage.mirror_header import check_mirror_format
 from quaketree.catalog.storage.runs import LATEST, RUNS, events_table, refuse_output_folder
 from quaketree.catalog.storage.summary import find_summary, read_summary
 from quaketree.catalog.storage.tables import SUMMARY
 from quaketree.schemas.analyses import files_of
-from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.errors import CatalogError, MirrorError
 
 _WEB = ("http://", "https://")
 
@@ -123,7 +123,10 @@ def _events_of_mirror(folder: Path) -> str | None:
     """The events in a mirror of a service's catalog, or in one of its snapshots."""
     for snapshot in (folder, folder / "current"):
         if (manifest := snapshot / "copy.json").is_file() and (snapshot / "events").is_dir():
-            refuse_newer_mirror(manifest)
+            try:
+                check_mirror_format(manifest)
+            except MirrorError as error:
+                raise CatalogError(str(error)) from None
             return str(snapshot.resolve() / "events")
     return None
 

@@ -10,8 +10,11 @@ from quaketree.schemas.options.correlate import CorrelationRequest
 from quaketree.schemas.summaries.correlate import CorrelationSummary, PowerLaw
 from quaketree.schemas.units import counted
 
+#: No table of events is written, so there is nowhere to carry a column to.
+_FLAGS = {name: each for name, each in CorrelationRequest.declared().items() if name != "carry"}
 
-@with_flags(CorrelationRequest.declared())
+
+@with_flags(_FLAGS)
 def correlate(catalogs: Catalogs, output: OutputFolder, quiet: Quiet = False, **flags: Any) -> None:
     """Count pairs of events by distance and time gap, fit dimensions, and draw a report."""
     request = CorrelationRequest.from_options(flags)

@@ -34,7 +34,9 @@ def stream(
     options, kafka = StreamOptions.from_options(flags), ConsumerOptions.from_options(flags)
     settings = {name: flags[name] for name in TaggerRequest.declared() if name in flags}
     input, batch_size = options.input, options.batch_size
-    if input is not None and kafka != ConsumerOptions(topic_prefix=kafka.topic_prefix):
+    if input is not None and any(
+        flags.get(name) for name in ConsumerOptions.declared() if name != "topic_prefix"
+    ):
         raise ParameterError("give --input or Kafka's flags, not both")
     if input is not None and sys.stdout is None:
         raise OutputError("standard output is closed. To discard the messages, use >/dev/null")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, ClassVar
+from typing import Any
 
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.units import DAY_US, parse_duration
@@ -197,8 +197,6 @@ class CorrelationParameters(Options):
 @dataclass(frozen=True)
 class CorrelationRequest(CatalogRequest):
     parameters: CorrelationParameters
-
-    overrides: ClassVar = {"carry": {"help": "Has no effect, as no table of events is made."}}
 
     @property
     def needs(self) -> frozenset[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from quaketree.schemas.errors import ParameterError
-from quaketree.schemas.formats import FORMATS
+from quaketree.schemas.formats import FORMAT_NAMES
 
 from .base import Options, option
 from .checks import one_of
@@ -114,8 +114,8 @@ class ReadOptions(Options):
     format: str | None = option(
         None,
         "NAME",
-        f"The format of the files: {', '.join(FORMATS)}.",
-        one_of(FORMATS, _OTHER_SPELLINGS),
+        f"The format of the files: {', '.join(FORMAT_NAMES)}.",
+        one_of(FORMAT_NAMES, _OTHER_SPELLINGS),
         shown="by content",
         heading="Reading",
     )

@@ -163,7 +163,8 @@ def sole_writer(folder: Folder) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         try:
             Path(folder).mkdir(parents=True, exist_ok=True)
-            stack.enter_context(exclusive_lock(Path(folder, "state.lock")))
+            # The wait is for a tagger that is just ending, as in a restart.
+            stack.enter_context(exclusive_lock(Path(folder, "state.lock"), wait_s=0.5))
         except LockHeldError:
             raise StateError(
                 f"another tagger is using {_named(folder)}. Stop it, or give this one its own"

@@ -2,6 +2,7 @@
 
 import json
 
+import dask.dataframe as dd
 import pyarrow.parquet as pq
 import pytest
 
@@ -104,3 +105,15 @@ def test_decluster_writes_the_format_that_is_asked_for(events, tmp_path):
     result = quaketree.decluster(events, output=tmp_path / "kept.txt", output_format="jsonl")
     rows = [json.loads(line) for line in (tmp_path / "kept.txt").read_text().splitlines()]
     assert [row["id"] for row in rows] == result.events["id"].to_pylist()
+
+
+@unpainted()
+def test_a_lazy_correlation_reads_its_catalog_once(events, tmp_path):
+    rows = events.to_pandas()
+    rows.loc[3, "latitude"] = 100
+    rows.to_parquet(source := tmp_path / "catalog.parquet")
+    result = quaketree.correlate(dd.read_parquet(source))
+    assert result.summary["events"] == len(rows) - 1
+    source.unlink()
+    result.save(tmp_path / "out")
+    assert len((tmp_path / "out" / "rejected.csv").read_text().splitlines()) == 2

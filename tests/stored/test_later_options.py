@@ -67,3 +67,11 @@ def test_a_new_option_is_stored_only_if_it_is_used():
 
     assert Selection.from_json(Later(min_magnitude=2).to_json(), "it") == Selection(min_magnitude=2)
     assert Later(moon="full").to_json()["moon"] == "full"
+
+
+@pytest.mark.parametrize("header", ['{"format_version": 2}', '{"format_ver'])
+def test_a_mirror_of_unknown_format_is_not_read(tmp_path, header):
+    snapshot = shutil.copytree(STORED / "mirror-1" / "snapshot-000002", tmp_path / "snapshot")
+    (snapshot / "copy.json").write_text(header)
+    with pytest.raises(quaketree.CatalogError, match="damaged"):
+        quaketree.read_catalog(snapshot)

@@ -114,6 +114,7 @@ def test_a_closed_output_is_refused_before_a_state_is_made(tmp_path):
     [
         (["stream"], "--bootstrap"),
         (["stream", "--input", "absent.jsonl"], "cannot read absent.jsonl"),
+        (["stream", "--input", "absent.jsonl", "--bootstrap", ""], "cannot read absent.jsonl"),
         (["stream", "--input", "-", "--group", "g"], "not both"),
         (["export", "-o", "out"], "holds no tagger's state"),
     ],

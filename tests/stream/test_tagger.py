@@ -1,6 +1,8 @@
 import doctest
 import json
+import shutil
 import sqlite3
+import threading
 
 import numpy as np
 import pandas as pd
@@ -256,6 +258,20 @@ def test_a_state_has_one_writer(tmp_path):
     with Tagger(tmp_path), pytest.raises(InputError, match="another tagger is using"):
         Tagger(tmp_path)
     Tagger(tmp_path).close()
+
+
+def test_a_tagger_waits_for_one_that_is_ending(tmp_path):
+    threading.Timer(0.05, Tagger(tmp_path).close).start()
+    with Tagger(tmp_path) as tagger:
+        assert len(tagger) == 0
+
+
+def test_a_deleted_state_no_longer_holds_its_folder(tmp_path):
+    with Tagger(tmp_path / "state") as first:
+        first.insert(quake("a", 0))
+        shutil.rmtree(tmp_path / "state")
+        with Tagger(tmp_path / "state") as second:
+            assert len(second) == 0
 
 
 def test_a_state_keeps_its_parameters(tmp_path):

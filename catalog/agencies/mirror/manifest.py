@@ -5,8 +5,11 @@ from typing import Any
 
 import msgspec
 
-from quaketree.catalog.storage.mirror_header import FORMAT_VERSION, refuse_newer_mirror
-from quaketree.schemas.errors import MirrorError
+from quaketree.catalog.storage.mirror_header import (
+    FORMAT_VERSION,
+    DamagedMirrorError,
+    check_mirror_format,
+)
 from quaketree.schemas.version import VERSION
 
 
@@ -59,17 +62,9 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
         return msgspec.json.format(msgspec.json.encode(self)) + b"\n"
 
 
-class DamagedMirrorError(MirrorError):
-    def __init__(self, path: Path, problem: str) -> None:
-        super().__init__(
-            f"the copy of the catalog is damaged: {path} {problem}. Restore the copy's folder "
-            "from a backup, or delete it to download the catalog again"
-        )
-
-
 def read_manifest(path: Path) -> Manifest:
     try:
-        refuse_newer_mirror(path)
+        check_mirror_format(path)
         return msgspec.json.decode(path.read_bytes(), type=Manifest)
     except FileNotFoundError:
         raise DamagedMirrorError(path, "is missing") from None

@@ -19,12 +19,12 @@ from quaketree.catalog.agencies.fdsn.windows import in_order
 from quaketree.catalog.arrays import flags, integers, whole
 from quaketree.catalog.parse.ids import id_keys
 from quaketree.catalog.storage.atomic import switch_link, sync
-from quaketree.catalog.storage.mirror_header import FORMAT_VERSION
+from quaketree.catalog.storage.mirror_header import FORMAT_VERSION, DamagedMirrorError
 from quaketree.schemas.arrays import Flags
 from quaketree.schemas.version import VERSION
 
 from . import disk
-from .manifest import DamagedMirrorError, Manifest, MirroredQuery, PartFile
+from .manifest import Manifest, MirroredQuery, PartFile
 from .snapshots import (
     CURRENT,
     MANIFEST,

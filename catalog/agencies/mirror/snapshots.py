@@ -9,12 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from quaketree.catalog.storage.mirror_header import DamagedMirrorError
 from quaketree.catalog.storage.paths import SYSTEM_FILES
 from quaketree.schemas.errors import MirrorError
 from quaketree.schemas.tables import FETCHED, UNREADABLE
 
 from . import disk
-from .manifest import DamagedMirrorError, Manifest, PartFile, read_manifest
+from .manifest import Manifest, PartFile, read_manifest
 from .spans import Span
 
 CURRENT = "current"

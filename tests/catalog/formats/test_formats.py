@@ -45,7 +45,7 @@ SAVINGS = {
 
 
 def test_every_named_format_has_a_reader():
-    assert set(FORMATS) == set(reading.FORMATS)
+    assert set(FORMATS) == set(reading.FORMAT_NAMES)
 
 
 @pytest.mark.parametrize("format", sorted(TEXTS.keys() - {"ndk"}))

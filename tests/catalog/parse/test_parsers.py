@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from quaketree.catalog.formats.splitting import FIELDS, LINE, field_bytes, split_rows
 from quaketree.catalog.parse.values import read_numbers
 from quaketree.schemas.errors import CatalogError
-from quaketree.schemas.formats import FORMATS
+from quaketree.schemas.formats import FORMAT_NAMES
 from tests.support.catalog_files import CLEAN, CSV, FEATURES, JSONL, TEXTS, saved
 from tests.support.reading import read
 
@@ -97,7 +97,7 @@ def test_a_damaged_file_gives_a_result_or_a_clear_error(tmp_path, name, edits):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", FORMAT_NAMES)
 def test_the_wrong_format_gives_a_result_or_a_clear_error(tmp_path, format):
     for content in ORIGINALS.values():
         check_result_or_clear_error(saved(tmp_path, content), format=format)

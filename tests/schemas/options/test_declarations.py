@@ -68,6 +68,8 @@ def test_every_flag_is_a_keyword_with_the_same_default(command):
     keywords = inspect.signature(function_named(FUNCTIONS[command])).parameters
     flags = {each.name: each for each in COMMANDS[command].params}
     declared = REQUESTS[FUNCTIONS[command]].declared()
+    if command == "correlate":  # Its function takes `carry`, but has nowhere to carry a column to.
+        del declared["carry"]
     for name, option in declared.items():
         assert flags[name].default is None  # so that the declaration decides
         assert (flags[name].show_default or "") == option.default_text
