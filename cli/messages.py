@@ -47,3 +47,11 @@ def folder_facts(summary: Mapping[str, Any], folder: str) -> dict[str, str]:
         "Rejected": f"{folder}/rejected.csv" if reasons.keys() & REJECTIONS else "",
         "Report": f"{folder}/report.html",
     }
+
+
+def format_threshold(summary: Mapping[str, Any]) -> str:
+    value = f"{summary['log10_eta0']:.2f}"
+    if local := summary.get("local_eta0"):
+        value = f"{local['least']:.2f} to {local['greatest']:.2f}"
+    origin = f", from {summary['eta0_from']}" if "eta0_from" in summary else ""
+    return f"log10 eta0 = {value} ({summary['eta0_source']}{origin})"

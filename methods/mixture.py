@@ -1,5 +1,7 @@
 """The two modes of log₁₀ η, clustered and background, and the point where they cross.
 
+The crossing and the quality are those of Zaliapin and Ben-Zion (2016, GJI).
+
 Two Gaussians are fitted by expectation-maximisation to a fine histogram with fixed edges. Counts
 add up exactly, so the fit does not depend on how a catalog was cut into blocks.
 """
@@ -22,8 +24,8 @@ _LEAST_SIGMA = 0.05
 _STARTS = (0.1, 0.5, 0.9)
 _MOST_STEPS = 2000
 # The gap between the means over their root-mean-square sigma. Two Gaussians laid over the one
-# skewed mode of a Poisson field come to about 1.2, and real catalogs to 2 or more.
-_LEAST_SEPARATION = 1.7
+# skewed mode of a Poisson field come to about 1.2, and real catalogs to 1.6 or more.
+_LEAST_SEPARATION = 1.5
 # In decades. Uneven activity alone, as in a Poisson field on belts, can part two Gaussians by 1.7.
 _LEAST_GAP = 1.8
 _LEAST_WEIGHT = 0.05
@@ -47,6 +49,15 @@ class EtaHistogram(NamedTuple):
         occupied, place = np.unique(bins, return_inverse=True)
         return cls(occupied, np.bincount(place, counts).astype(np.int64))
 
+    def below(self, log10_eta: float) -> "EtaHistogram":
+        """The bins whose middles lie at or below a value."""
+        is_below = (self.bins + 0.5) / _BINS_PER_DECADE <= log10_eta
+        return EtaHistogram(self.bins[is_below], self.counts[is_below])
+
+    @property
+    def total(self) -> int:
+        return int(self.counts.sum())
+
 
 class _Gaussians(NamedTuple):
     means: Floats
@@ -57,8 +68,21 @@ class _Gaussians(NamedTuple):
 
 
 def fit_mixture(histogram: EtaHistogram) -> MixtureSummary | None:
-    """The most likely two Gaussians, or None where the links are too few or all alike."""
-    links = int(histogram.counts.sum())
+    """The most likely two Gaussians, or None where the links are too few or all alike.
+
+    Where the rate has grown, as in Oklahoma, the few links of the quiet years lie far above the
+    rest, and the second Gaussian settles on them. The two modes are then sought below that tail.
+    """
+    mixture = _most_likely(histogram)
+    if mixture and mixture["crossing"] is not None and mixture["weights"][1] < _LEAST_WEIGHT:
+        without_tail = _most_likely(histogram.below(mixture["crossing"]))
+        if without_tail and without_tail["bimodal"]:
+            return without_tail
+    return mixture
+
+
+def _most_likely(histogram: EtaHistogram) -> MixtureSummary | None:
+    links = histogram.total
     if links < FEWEST_LINKS or len(histogram.bins) < 2:
         return None
     x, share = (histogram.bins + 0.5) / _BINS_PER_DECADE, histogram.counts / links

@@ -16,6 +16,8 @@ from quaketree.schemas.arrays import Floats, Ints
 from quaketree.schemas.options.parameters import Parameters
 from quaketree.schemas.units import DAY_US, YEAR_US
 
+from .rupture import subsurface_length_km
+
 
 class Metric(NamedTuple):
     """The parameters of η, in the form that kernels take."""
@@ -27,6 +29,9 @@ class Metric(NamedTuple):
     t0_us: int
     min_distance_km: float
     great_circle: bool
+    #: In rupture lengths, and in km. Both are infinite where there is no limit.
+    reach: float
+    min_reach_km: float
 
     @classmethod
     def from_parameters(cls, parameters: Parameters) -> "Metric":
@@ -38,6 +43,8 @@ class Metric(NamedTuple):
             t0_us=parameters.t0_us,
             min_distance_km=parameters.min_distance,
             great_circle=parameters.distance == "epicentral",
+            reach=parameters.reach or math.inf,
+            min_reach_km=parameters.min_reach if parameters.reach else math.inf,
         )
 
 
@@ -61,12 +68,28 @@ def log10_space(distance_km: float, metric: Metric) -> float:
 
 
 @inline
+def reach_km(magnitude: float, metric: Metric) -> float:
+    """How far away the child of an event may be: max(min_reach, K · L), and no more than r₀."""
+    if metric.min_reach_km >= metric.r0_km:
+        return metric.r0_km
+    rupture_km = float(subsurface_length_km(magnitude))
+    return min(max(metric.min_reach_km, metric.reach * rupture_km), metric.r0_km)
+
+
+@inline
+def is_beyond_reach(distance_km: float, magnitude: float, metric: Metric) -> bool:
+    """The first test spares the nearer events, which are most, the power in `reach_km`."""
+    nearest_limit_km = min(metric.r0_km, metric.min_reach_km)
+    return distance_km > nearest_limit_km and distance_km > reach_km(magnitude, metric)
+
+
+@inline
 def log10_eta(delay_us: int, distance_km: float, magnitude: float, metric: Metric) -> float:
     """log₁₀ η to an earlier event, or infinity where that event is no candidate.
 
     The parent is the candidate of least η. Ties go to the later one, then to the smaller id.
     """
-    if delay_us <= 0 or delay_us > metric.t0_us or distance_km > metric.r0_km:
+    if delay_us <= 0 or delay_us > metric.t0_us or is_beyond_reach(distance_km, magnitude, metric):
         return math.inf
     return log10_years(delay_us) + log10_space(distance_km, metric) - metric.b * magnitude
 

@@ -34,12 +34,15 @@ class Analysis(NamedTuple):
 #: In the order in which `reprocess` runs them.
 ANALYSES = {
     "cluster": Analysis(
-        ClusterRequest, 1, "events.parquet events.csv clusters.parquet clusters.csv"
+        ClusterRequest,
+        1,
+        "events.parquet events.csv clusters.parquet clusters.csv threshold.parquet",
     ),
     "decluster": Analysis(
         DeclusterRequest,
         1,
-        "events.parquet events.csv events.jsonl events.geojson scores.parquet scores.csv",
+        "events.parquet events.csv events.jsonl events.geojson scores.parquet scores.csv "
+        "threshold.parquet",
     ),
     "timing": Analysis(
         TimingRequest, 1, "h.parquet h.csv h_windows.csv h_clusters.csv boxes.csv box_windows.csv"

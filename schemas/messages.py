@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Annotated, Any, Literal
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 SCHEMA_VERSION = 1
 
@@ -85,6 +85,8 @@ class Tag(_OutputMessage, tag="tag"):
     generation: int
     role: Role
     mainshock_id: str
+    #: Only if the threshold is local: its value at this event.
+    log10_eta0: float | UnsetType = UNSET
 
     @property
     def key(self) -> str:
@@ -194,7 +196,8 @@ def json_schemas() -> dict[str, dict[str, Any]]:
                 {"required": ["deleted"], "properties": {"deleted": {"const": True}}},
             ]
         else:
-            schema["required"] = list(schema["properties"])
+            optional = {"log10_eta0"}
+            schema["required"] = [name for name in schema["properties"] if name not in optional]
         dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
         schemas[f"{name}.v{SCHEMA_VERSION}.json"] = dialect | schema
     return schemas

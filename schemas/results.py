@@ -1,5 +1,6 @@
 """What any result offers, for the parts of the package that cannot import `batch.result`."""
 
+import os
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -14,3 +15,7 @@ class AnyResult(ABC):
 
     @abstractmethod
     def to_arrow(self, table: str | None = None) -> Any: ...
+
+
+#: A result, its folder, or a run of `reprocess`.
+ResultOrFolder = str | os.PathLike[str] | AnyResult

@@ -76,3 +76,13 @@ FETCHED = pa.schema(
 )
 #: Rows of a reply that are no usable event. The id is null where even that cannot be read.
 UNREADABLE = pa.schema([("id", pa.string()), ("reason", pa.string())])
+
+
+#: With a local threshold, its value at each event follows the columns of `TAGS`.
+LOCAL_ETA0 = pa.field("log10_eta0", pa.float64())
+#: The places at which a local threshold was estimated: the rows of `threshold.parquet`.
+THRESHOLD = pa.schema([("latitude", pa.float64()), ("longitude", pa.float64()), LOCAL_ETA0])
+
+
+def tags_schema(*, is_local: bool) -> pa.Schema:
+    return TAGS.append(LOCAL_ETA0) if is_local else TAGS

@@ -6,12 +6,12 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from quaketree.catalog.storage.clusterings import ClusteringSource
 from quaketree.methods.kolmogorov import ks_pvalue
 from quaketree.methods.proximity import Metric
 from quaketree.schemas.messages import EventMessage, Output, Rejected
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.stream import DEFAULT_MAX_FUTURE, TaggerSettings
+from quaketree.schemas.results import ResultOrFolder
 from quaketree.schemas.units import YEAR_US, parse_duration
 from quaketree.stream.core.events import Nodes
 from quaketree.stream.core.links import Linker
@@ -46,7 +46,7 @@ class Processor:
     def __init__(
         self,
         folder: Folder | None,
-        history: ClusteringSource | None,
+        history: ResultOrFolder | None,
         options: Mapping[str, Any],
         max_future: str | timedelta | None = DEFAULT_MAX_FUTURE,
         monitor: Monitor | None = None,
@@ -54,7 +54,7 @@ class Processor:
         self._max_future = _checked_lead(max_future)
         with contextlib.ExitStack() as resources:
             self.state = _open(resources, folder, history, options, monitor or Monitor())
-            self.settings = self.state.settings()
+            self.settings, self.threshold = self.state.settings(), self.state.threshold()
             self.linker = Linker(self.state.db, Metric.from_parameters(self.settings.parameters))
             self._read_counts()
             self._resources = resources.pop_all()
@@ -63,6 +63,7 @@ class Processor:
         """Do now what would hold up the first event."""
         with self.state.transaction():
             self.linker.warm_up()
+        self.threshold.at(0.0, 0.0)
         ks_pvalue(0.01, 500)  # one that needs SciPy
 
     def latest_allowed(self) -> datetime | None:
@@ -101,7 +102,9 @@ class Processor:
                     messages.append(_rejected(each, rejection))
             if events:
                 nodes, arrivals = Nodes(self.state.db), self.counts["arrivals"]
-                step = take_step(nodes, self.linker, self.settings, events, arrivals)
+                step = take_step(
+                    nodes, self.linker, self.settings, self.threshold, events, arrivals
+                )
                 messages += step.messages
                 retimed |= step.retimed
                 is_feed_retimed |= step.is_feed_retimed
@@ -132,7 +135,7 @@ class Processor:
 def _open(
     resources: contextlib.ExitStack,
     folder: Folder | None,
-    history: ClusteringSource | None,
+    history: ResultOrFolder | None,
     options: Mapping[str, Any],
     monitor: Monitor,
 ) -> State:

@@ -8,10 +8,10 @@ from typing import Any, Literal, Self, Unpack
 import msgspec
 import pyarrow as pa
 
-from quaketree.catalog.storage.clusterings import ClusteringSource
 from quaketree.schemas.errors import InputError, ParameterError
 from quaketree.schemas.options.signatures import with_keywords
 from quaketree.schemas.options.stream import DEFAULT_MAX_FUTURE, TaggerKeywords, TaggerRequest
+from quaketree.schemas.results import ResultOrFolder
 from quaketree.schemas.units import to_datetime
 from quaketree.stream.core.events import Nodes
 from quaketree.stream.core.versions import Versions
@@ -39,7 +39,7 @@ class Tagger:
         self,
         state: Folder | None = None,
         *,
-        history: ClusteringSource | None = None,
+        history: ResultOrFolder | None = None,
         max_future: str | timedelta | None = DEFAULT_MAX_FUTURE,
         **options: Unpack[TaggerKeywords],
     ) -> None:
@@ -115,7 +115,8 @@ class Tagger:
         """The present tag of the event with this id or alias, if it has one."""
         with self._lock, self._processor.state.transaction():
             node = self._versions().tagged(str(id))
-            return node.tag(max(1, self._processor.counts["seq"])).to_dict() if node else None
+            seq = max(1, self._processor.counts["seq"])
+            return node.tag(seq, self._processor.threshold).to_dict() if node else None
 
     def to_arrow(self, table: Literal["events", "clusters"] = "events") -> pa.Table:
         """The present tags or clusters, as `cluster` would give them."""

@@ -17,11 +17,12 @@ from quaketree.schemas.options.cluster import (
     ParentsRequest,
 )
 from quaketree.schemas.options.signatures import with_keywords
-from quaketree.schemas.tables import CLUSTERS, PARENTS, TAGS
+from quaketree.schemas.tables import CLUSTERS, PARENTS, tags_schema
 
 from .job import cluster_job, parents_job
 from .output import write_result
 from .result import Clustering
+from .threshold import reuse_threshold
 
 if TYPE_CHECKING:
     import dask.dataframe as dd
@@ -86,12 +87,13 @@ def cluster(
     >>> result.log10_eta0, sum(result.summary["roles"].values())
     (-5.0, 1000)
     """
-    request = ClusterRequest.from_options(options)
+    request = reuse_threshold(ClusterRequest.from_options(options))
     if output is not None:
         found = write_result(events, output, request, WarningMonitor())
     elif request.output.csv:
         raise ParameterError("csv adds files to a result folder: give output too")
     else:
         found = run_in_memory(cluster_job, open_source(events, request.reading), request)
-    schemas = {"events": with_carried(TAGS, request.reading.carry), "clusters": CLUSTERS}
+    tags = tags_schema(is_local=request.parameters.eta0 == "local")
+    schemas = {"events": with_carried(tags, request.reading.carry), "clusters": CLUSTERS}
     return Clustering(found, schemas, dask_views=is_dask_frame(events))

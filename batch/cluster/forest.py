@@ -21,6 +21,7 @@ from quaketree.schemas.arrays import Ints
 from quaketree.schemas.units import DAY_US
 
 from .links import crosses, request_events
+from .threshold import thresholds_of
 
 _MAINSHOCK = ["id", "time", "latitude", "longitude", "depth", "magnitude"]
 _SHARED_COLUMNS = [
@@ -78,9 +79,8 @@ def grow_forest(
 
 def _strong_parents(links: TableRef, log10_eta0: float) -> Ints:
     table = links.load()
-    return np.where(
-        is_strong(array(table, "log10_eta"), log10_eta0), array(table, "parent"), NO_PARENT
-    )
+    strong = is_strong(array(table, "log10_eta"), thresholds_of(table, log10_eta0))
+    return np.where(strong, array(table, "parent"), NO_PARENT)
 
 
 def _ask_for_roots(

@@ -9,6 +9,7 @@ from quaketree.batch.job import Job, JobOutput
 from quaketree.batch.views import TablePart
 from quaketree.catalog.storage.cluster_summary import summarise_clusters
 from quaketree.methods.proximity import Metric
+from quaketree.methods.threshold import Threshold
 from quaketree.report.cluster.plot_data import CatalogExtent, PlotData
 from quaketree.schemas.options.cluster import ClusterRequest, ParentsRequest
 from quaketree.schemas.summaries.cluster import ClusterSummary
@@ -38,15 +39,16 @@ class ClusterFindings(NamedTuple):
     extent: CatalogExtent
     plot_data: PlotData
     largest: pa.Table
+    threshold: Threshold
 
 
 def cluster_job(job: Job, request: ClusterRequest) -> JobOutput[ClusterFindings]:
     engine = job.engine
     blocks, estimated = estimate(engine, job.blocks, request.parameters)
     links, blocks_summary = search(engine, blocks, estimated.metric)
-    threshold, floored = fit_threshold(engine, links, estimated.parameters)
+    choice, links = fit_threshold(engine, blocks, links, request, estimated.parameters)
     linked = look_up_parents(engine, blocks, links)
-    (log10_eta0,) = engine.with_warnings([threshold.log10_eta0], threshold.warnings)
+    (log10_eta0,) = engine.with_warnings([choice.threshold.log10_eta0], choice.warnings)
     forest = grow_forest(engine, blocks, links, log10_eta0)
     tagged = tag(engine, blocks, linked, forest, estimated.metric, job.sink)
     summary = engine.call(
@@ -54,12 +56,12 @@ def cluster_job(job: Job, request: ClusterRequest) -> JobOutput[ClusterFindings]
         blocks.facts,
         estimated.parameters,
         blocks_summary,
-        threshold,
-        floored,
+        choice,
         tagged.role_counts,
         estimated.estimates,
+        request.source.eta0_from,
     )
     findings = engine.call(
-        ClusterFindings, summary, tagged.extent, tagged.plot_data, tagged.largest
+        ClusterFindings, summary, tagged.extent, tagged.plot_data, tagged.largest, choice.threshold
     )
     return JobOutput({"events": tagged.events, "clusters": tagged.clusters}, findings)

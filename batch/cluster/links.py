@@ -12,10 +12,10 @@ from quaketree.batch.points import time_block_of
 from quaketree.methods.proximity import Metric, rescale
 from quaketree.methods.search.parents import NO_PARENT
 from quaketree.schemas.arrays import Flags, Floats, Ints
-from quaketree.schemas.tables import EVENTS, PARENTS
+from quaketree.schemas.tables import EVENTS, LOCAL_ETA0, PARENTS
 
 _STEP = "Naming parents"
-_ASKED = ["id", "time", "magnitude"]
+_ASKED = ["id", "time"]
 
 
 def request_events(numbers: Ints, asker: int, starts: Ints, store: Store) -> PartitionedTable:
@@ -42,7 +42,7 @@ class LinkedBlock(NamedTuple):
     first_number: int
 
     def load(self, metric: Metric) -> tuple[pa.Table, Floats]:
-        """The PARENTS columns followed by any carried ones, and the parents' magnitudes."""
+        """The PARENTS columns, any local threshold and carried ones; and the parents' sizes."""
         events, links = self.events.load(), self.links.load()
         parent = array(links, "parent")
         orphan, far = parent == NO_PARENT, crosses(parent, self.first_number)
@@ -51,17 +51,18 @@ class LinkedBlock(NamedTuple):
         known = pa.concat_tables([events.select(_ASKED), self.far_parents.load()])
 
         delay_us = array(events, "time") - array(known, "time")[row]
-        distance_km, magnitude = array(links, "distance_km"), array(known, "magnitude")[row]
+        distance_km, magnitude = array(links, "distance_km"), array(links, "parent_magnitude")
         log10_t, log10_r, delay_days = rescale(delay_us, distance_km, magnitude, metric)
-        figures = (array(links, "log10_eta"), log10_t, log10_r, distance_km, delay_days)
+        values = (array(links, "log10_eta"), log10_t, log10_r, distance_km, delay_days)
         columns = [
             known["id"].take(pa.array(row, mask=orphan)),
-            *(pa.array(figure, mask=orphan) for figure in figures),
+            *(pa.array(column, mask=orphan) for column in values),
         ]
         fields = list(PARENTS)[len(EVENTS) :]
-        return insert_columns(events, len(EVENTS), fields, columns), np.where(
-            orphan, np.nan, magnitude
-        )
+        if LOCAL_ETA0.name in links.column_names:
+            fields.append(LOCAL_ETA0)
+            columns.append(links[LOCAL_ETA0.name])
+        return insert_columns(events, len(EVENTS), fields, columns), magnitude
 
 
 def insert_columns(

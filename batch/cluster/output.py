@@ -6,15 +6,18 @@ from quaketree.batch.job import JobOutput, run_to_folder
 from quaketree.batch.sources import Catalog, open_source
 from quaketree.catalog.storage.summary import write_summary
 from quaketree.catalog.storage.tables import REPORT, write_text
+from quaketree.catalog.storage.thresholds import write_places
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.cluster import ClusterRequest
 
 from .job import ClusterFindings, cluster_job
+from .threshold import reuse_threshold
 
 
 def write_result(
     catalog: Catalog, folder: str | os.PathLike[str], request: ClusterRequest, monitor: Monitor
 ) -> JobOutput[ClusterFindings]:
+    request = reuse_threshold(request)
     source = open_source(catalog, request.reading)
     return run_to_folder(
         "cluster", cluster_job, write_findings, source, folder, request, monitor, request.output.csv
@@ -24,5 +27,7 @@ def write_result(
 def write_findings(folder: str, findings: ClusterFindings) -> None:
     from quaketree.report.cluster.page import render  # Matplotlib is slow to import.
 
-    write_text(f"{folder}/{REPORT}", render(*findings))
+    summary, extent, plot_data, largest, threshold = findings
+    write_places(folder, threshold)
+    write_text(f"{folder}/{REPORT}", render(summary, extent, plot_data, largest))
     write_summary(folder, findings.summary)

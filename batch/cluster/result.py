@@ -3,7 +3,10 @@
 from functools import cached_property
 from typing import Any
 
+import pyarrow as pa
+
 from quaketree.batch.result import Result
+from quaketree.catalog.storage.thresholds import places_table
 from quaketree.schemas.summaries.cluster import ClusterSummary
 
 from .output import write_findings
@@ -15,7 +18,7 @@ class Clustering(Result[ClusterSummary]):
     `events` and `clusters` are Arrow tables, or Dask DataFrames if the catalog was one.
     """
 
-    kind, tables = "cluster", ("events", "clusters")
+    kind, tables = "cluster", ("events", "clusters", "threshold")
     _write_findings = staticmethod(write_findings)
 
     @cached_property
@@ -29,7 +32,13 @@ class Clustering(Result[ClusterSummary]):
         return self._view("clusters")
 
     @property
+    def threshold(self) -> pa.Table:
+        """The places at which a local threshold was estimated. Empty if it is not local."""
+        return places_table(self._findings.threshold)
+
+    @property
     def log10_eta0(self) -> float:
+        """Of a local threshold, the value of the whole catalog. `events` has each event's own."""
         return self.summary["log10_eta0"]
 
     def _describe(self) -> str:

@@ -4,7 +4,7 @@
 every
    link with a short delay, however long in space, and gives each event an upper bound on η.
 2. In space. Each cell takes its events whose past within t₀ reaches beyond that halo, and from
-   all time blocks, the events within r₀ that could still beat their bounds (see `methods.halo`).
+   all time blocks, the events within reach that could still beat their bounds (see `methods.halo`).
 
 Time blocks that have the columns of `Copies` are searched as that class says.
 """
@@ -26,7 +26,7 @@ from quaketree.methods.search.parents import NO_PARENT, Copies, Links, nearest_e
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.summaries.base import BlocksSummary
 
-#: A time block's halo is this share of the time block before. A longer one shortens every reach in
+#: A time block's halo is this share of the time block before. A longer one lowers every bound in
 #: round 2.
 _HALO_SHARE = 1 / 8
 _SAMPLE_PER_BLOCK = 2048

@@ -16,7 +16,7 @@ from quaketree.methods.proximity import Metric
 from quaketree.report.cluster.plot_data import CatalogExtent, PlotData, largest_families
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.summaries.cluster import ROLES
-from quaketree.schemas.tables import CLUSTERS, PARENTS, TAGS
+from quaketree.schemas.tables import CLUSTERS, LOCAL_ETA0, PARENTS, TAGS, tags_schema
 
 from .forest import Forest
 from .links import LinkedBlock, insert_columns
@@ -117,7 +117,8 @@ def _tag_events(
     spread = np.flatnonzero(extent_km)
     extents = pa.table({"root": roots, "extent_km": extent_km})
 
-    drawn = tags.select(TAGS.names).append_column("role_code", pa.array(role))
+    drawn = tags.select(tags_schema(is_local=LOCAL_ETA0 in list(tags.schema)).names)
+    drawn = drawn.append_column("role_code", pa.array(role))
     drawn = drawn.append_column("parent_magnitude", pa.array(parent_magnitude, from_pandas=True))
     tagged = _TaggedBlock(
         part=sink("events", k, len(starts) - 1, tags),

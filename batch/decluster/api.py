@@ -6,6 +6,7 @@ from typing import NamedTuple, Unpack
 
 import pyarrow as pa
 
+from quaketree.batch.cluster.threshold import reuse_threshold
 from quaketree.batch.convert import read_catalog
 from quaketree.batch.job import JobOutput, run_in_memory
 from quaketree.batch.sources import Catalog, open_source
@@ -53,7 +54,7 @@ def decluster(
     >>> len(result.scores), len(result.events) == result.summary["background_events"]
     (1000, True)
     """
-    request = DeclusterRequest.from_options(options)
+    request = reuse_threshold(DeclusterRequest.from_options(options))
     carry = request.reading.carry
     if output is not None:
         findings, _ = write_files(events, os.fspath(output), request, WarningMonitor())

@@ -1,7 +1,7 @@
 """The steps of `decluster`."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from quaketree.batch.cluster.estimates import Estimated, estimate
 from quaketree.batch.cluster.forest import grow_forest
@@ -10,7 +10,8 @@ from quaketree.batch.cluster.threshold import fit_threshold
 from quaketree.batch.ingest import starts_of
 from quaketree.batch.job import Job, JobOutput
 from quaketree.catalog.storage.summary import CatalogFacts
-from quaketree.methods.threshold import Threshold
+from quaketree.catalog.storage.thresholds import summarise_threshold
+from quaketree.methods.threshold import Threshold, ThresholdChoice
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.options.decluster import DeclusterRequest
 from quaketree.schemas.summaries.decluster import DeclusterSummary, PoissonTests
@@ -26,14 +27,15 @@ _FEW_COPIED = 0.1
 
 class DeclusterFindings(NamedTuple):
     summary: DeclusterSummary
+    threshold: Threshold
 
 
 def decluster_job(job: Job, request: DeclusterRequest) -> JobOutput[DeclusterFindings]:
     engine, method, thinning = job.engine, request.choice.method, request.thinning
     blocks, estimated = estimate(engine, job.blocks, request.parameters)
     links = search(engine, blocks, estimated.metric).links
-    threshold, _ = fit_threshold(engine, links, estimated.parameters)
-    log10_eta0, positions = threshold.log10_eta0, range(len(links))
+    choice, links = fit_threshold(engine, blocks, links, request, estimated.parameters)
+    log10_eta0, positions = choice.threshold.log10_eta0, range(len(links))
     common = {"starts": blocks.starts, "store": engine.store}
     copied = None
     if method == "stochastic":
@@ -62,20 +64,21 @@ def decluster_job(job: Job, request: DeclusterRequest) -> JobOutput[DeclusterFin
         poisson_tests(engine, blocks),
         poisson_tests(engine, blocks._replace(events=kept, starts=starts)),
     )
-    warnings = engine.call(_find_warnings, threshold, copied, blocks.starts)
+    warnings = engine.call(_find_warnings, choice, copied, blocks.starts)
     findings = engine.call(
-        _findings, request, blocks.facts, estimated, threshold, background, warnings
+        _findings, request, blocks.facts, estimated, choice.threshold, background, warnings
     )
     # One call, so that a lazy graph warns once whichever table is computed.
     parts = engine.with_warnings([*kept, *(block.scores for block in scored)], warnings)
     return JobOutput({"events": parts[: len(kept)], "scores": parts[len(kept) :]}, findings)
 
 
-def _find_warnings(threshold: Threshold, copied: int | None, starts: Ints) -> list[str]:
+def _find_warnings(choice: ThresholdChoice, copied: int | None, starts: Ints) -> list[str]:
     if copied is None or copied >= _FEW_COPIED * starts[-1]:
-        return threshold.warnings
+        return choice.warnings
+    eta0 = 10**choice.threshold.log10_eta0
     return [
-        f"Only {copied:,} of {starts[-1]:,} events have eta above {10**threshold.log10_eta0:g} and "
+        f"Only {copied:,} of {starts[-1]:,} events have eta above {eta0:g} and "
         "stand for the background. In a dense catalog, background events are closer than that, and "
         "too few are kept: lower eta0, or raise min_magnitude."
     ]
@@ -107,8 +110,7 @@ def _findings(
         parameters=estimated.parameters.to_json(),
         stochastic=None if copied is None else stochastic,
     ) | {
-        "log10_eta0": threshold.log10_eta0,
-        "eta0_source": threshold.source,
+        **summarise_threshold(threshold, cast(str | None, request.source.eta0_from)),
         "background_events": kept,
         "background_share": kept / events if events else None,
         "expected_background_share": expected / events if events else None,
@@ -118,4 +120,4 @@ def _findings(
     }
     if estimated.estimates:
         summary["estimates"] = estimated.estimates
-    return DeclusterFindings(summary)
+    return DeclusterFindings(summary, threshold)

@@ -4,6 +4,7 @@ import dataclasses
 import os
 from collections.abc import Sequence
 
+from quaketree.batch.cluster.threshold import reuse_threshold
 from quaketree.batch.ingest import require_events
 from quaketree.batch.job import JobOutput, open_job
 from quaketree.batch.rejected import rejected_beside, save_rejected_beside
@@ -12,6 +13,7 @@ from quaketree.catalog.storage.catalog_file import check_destination, write_even
 from quaketree.catalog.storage.paths import locate, url_of
 from quaketree.catalog.storage.staging import private_folder, refuse_to_overwrite
 from quaketree.catalog.storage.summary import write_summary
+from quaketree.catalog.storage.thresholds import write_places
 from quaketree.schemas.analyses import DECLUSTERED_FILES
 from quaketree.schemas.errors import CatalogError, OutputError
 from quaketree.schemas.monitor import Monitor
@@ -31,6 +33,7 @@ def write_files(
         check_destination(scores)
         _check_free(os.fspath(scores), written)
         written.append(os.fspath(scores))
+    request = reuse_threshold(request)
     source = open_source(catalog, request.reading)
     refuse_to_overwrite(source.urls, written)
     files, path = locate(output)
@@ -63,6 +66,7 @@ def write_result(
 
 
 def write_findings(folder: str, findings: DeclusterFindings) -> None:
+    write_places(folder, findings.threshold)
     write_summary(folder, findings.summary)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from quaketree.batch.cluster.links import insert_columns
+from quaketree.batch.cluster.threshold import thresholds_of
 from quaketree.batch.engine.store import Store, TableRef, array
 from quaketree.methods.declustering.nearest_neighbour import is_first, is_mainshock
 from quaketree.methods.declustering.stochastic import background_probability, is_kept
@@ -47,7 +48,9 @@ def keep_mainshocks(
 
 
 def keep_firsts(block: TableRef, links: TableRef, *, log10_eta0: float, store: Store) -> Scored:
-    return _certain(block, links, is_first(array(links.load(), "log10_eta"), log10_eta0), store)
+    table = links.load()
+    kept = is_first(array(table, "log10_eta"), thresholds_of(table, log10_eta0))
+    return _certain(block, links, kept, store)
 
 
 def thin(
@@ -67,15 +70,15 @@ def thin(
 
 
 def _certain(block: TableRef, links: TableRef, kept: Flags, store: Store) -> Scored:
-    figures = [array(links.load(), "log10_eta"), np.full(len(kept), np.nan), kept.astype(float)]
-    return _scored(block, figures, kept, store)
+    values = [array(links.load(), "log10_eta"), np.full(len(kept), np.nan), kept.astype(float)]
+    return _scored(block, values, kept, store)
 
 
-def _scored(block: TableRef, figures: list[Floats], kept: Flags, store: Store) -> Scored:
+def _scored(block: TableRef, values: list[Floats], kept: Flags, store: Store) -> Scored:
     events = block.load()
-    columns = [*(pa.array(figure, mask=~np.isfinite(figure)) for figure in figures), pa.array(kept)]
+    columns = [*(pa.array(figure, mask=~np.isfinite(figure)) for figure in values), pa.array(kept)]
     return Scored(
         scores=store.put(insert_columns(events, len(EVENTS), _FIELDS, columns)),
         kept=store.put(events.filter(columns[-1])),
-        expected=int(np.rint(figures[-1] / PROBABILITY_UNIT).astype(np.int64).sum()),
+        expected=int(np.rint(values[-1] / PROBABILITY_UNIT).astype(np.int64).sum()),
     )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pyarrow as pa
 
+from quaketree.batch.cluster.threshold import thresholds_of
 from quaketree.batch.points import events_of
 from quaketree.methods.diagnosis.genealogy import Genealogy
 from quaketree.methods.diagnosis.location_error import artifacts, reclustered, scattered
@@ -47,7 +48,10 @@ def perturbations(
 ) -> Iterator[Genealogy]:
     """The result as it would be with other epicentres, one trial at a time."""
     metric = Metric.from_parameters(source.reader.parameters)
-    observed, log10_eta0 = events_of(events, metric), source.summary["log10_eta0"]
+    observed, log10_eta0 = (
+        events_of(events, metric),
+        thresholds_of(events, source.reader.log10_eta0),
+    )
     for trial in range(parameters.trials):
         monitor.progress("Perturbing epicentres", trial, parameters.trials)
         random = np.random.default_rng([parameters.seed, 1, trial])

@@ -12,15 +12,16 @@ import pyarrow.compute as pc
 from quaketree.batch.engine.store import array
 from quaketree.batch.views import with_carried
 from quaketree.catalog.arrays import flags, integers
-from quaketree.catalog.storage.clusterings import ClusteringReader, ClusteringSource
+from quaketree.catalog.storage.clusterings import ClusteringReader
 from quaketree.catalog.storage.paths import locate
 from quaketree.methods.diagnosis.genealogy import Genealogy
 from quaketree.methods.search.parents import NO_PARENT
 from quaketree.schemas.errors import InputError, ParameterError
+from quaketree.schemas.results import ResultOrFolder
 from quaketree.schemas.summaries.cluster import ClusterSummary
-from quaketree.schemas.tables import EVENTS, TAGS
+from quaketree.schemas.tables import EVENTS, LOCAL_ETA0, TAGS, tags_schema
 
-Results = ClusteringSource | Sequence[ClusteringSource]
+Results = ResultOrFolder | Sequence[ResultOrFolder]
 
 _ROWS_AT_ONCE = 1 << 20
 
@@ -42,13 +43,20 @@ class NamedResult(NamedTuple):
     def folder(self) -> str | None:
         return self.reader.folder
 
+    @property
+    def is_local(self) -> bool:
+        return self.reader.parameters.eta0 == "local"
+
     def carried(self) -> list[str]:
         """The columns that `cluster` kept from the catalog."""
-        return [name for name in self.reader.column_names("events") if name not in TAGS.names]
+        own = tags_schema(is_local=self.is_local).names
+        return [name for name in self.reader.column_names("events") if name not in own]
 
     def load(self, carried: Sequence[str]) -> tuple[pa.Table, Genealogy]:
         """All events, in memory."""
-        schema = with_carried(pa.schema(map(TAGS.field, _READ)), carried)
+        schema = with_carried(
+            pa.schema([*map(TAGS.field, _READ), *[LOCAL_ETA0] * self.is_local]), carried
+        )
         batches = self.reader.batches("events", schema.names, _ROWS_AT_ONCE)
         try:
             events = pa.Table.from_batches((batch.cast(schema) for batch in batches), schema)

@@ -48,8 +48,8 @@ def _unlike(runs: Sequence[RunDiagnosis]) -> Iterator[str]:
     ]
     differing = [
         key
-        for key, value in settings[0].items()
-        if key != "eta0" and any(other.get(key) != value for other in settings)
+        for key in dict.fromkeys(key for each in settings for key in each)
+        if key != "eta0" and any(other.get(key) != settings[0].get(key) for other in settings)
     ]
     if differing:
         yield (
@@ -57,7 +57,13 @@ def _unlike(runs: Sequence[RunDiagnosis]) -> Iterator[str]:
             "Cluster them alike to compare them."
         )
     thresholds = [run["log10_eta0"] for run in runs]
-    if max(thresholds) - min(thresholds) > _SAME_THRESHOLD:
+    if any(run["eta0_source"] == "local" for run in runs):
+        yield (
+            "A local threshold is lower where the background is dense, which by itself gives more "
+            "background there. log10 eta0 is shown for the whole catalog. To compare areas, also "
+            "cluster them at one threshold."
+        )
+    elif max(thresholds) - min(thresholds) > _SAME_THRESHOLD:
         yield (
             f"The thresholds differ: log10 eta0 runs from {min(thresholds):.2f} to "
             f"{max(thresholds):.2f}. A lower one by itself gives more background, a steeper decay "
@@ -77,7 +83,8 @@ def _weak(run: RunDiagnosis, longest_delay_days: float) -> Iterator[str]:
     if run["intervals"]["background_share"] is None and run["clusters"] < 2 * FEWEST_CLUSTERS:
         yield f"{name} has too few clusters for intervals ({run['clusters']})."
     mean = run["background_mean"]
-    if run["bimodal"] and mean is not None and run["log10_eta0"] > mean - _BACKGROUND_SIGMA:
+    has_one_threshold = run["bimodal"] and run["eta0_source"] != "local"
+    if has_one_threshold and mean is not None and run["log10_eta0"] > mean - _BACKGROUND_SIGMA:
         yield (
             f"In {name}, log10 eta0 ({run['log10_eta0']:.2f}) takes in much of the background "
             f"mode, whose mean is {mean:.2f}. That can reverse the marks: cluster with a lower one."

@@ -2,20 +2,24 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from quaketree.batch.cluster.threshold import reuse_threshold
+from quaketree.catalog.storage.clusterings import ClusteringReader
+from quaketree.catalog.storage.runs import LATEST
 from quaketree.schemas.analyses import ANALYSES, DECLUSTERED_FILES
-from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.errors import InputError, ParameterError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.catalog import CatalogRequest
-from quaketree.schemas.options.cluster import ClusterRequest
+from quaketree.schemas.options.cluster import ClusterRequest, ThresholdRequest, ThresholdSource
 from quaketree.schemas.options.correlate import CorrelationRequest
 from quaketree.schemas.options.decluster import DeclusterRequest, MethodChoice
 from quaketree.schemas.options.diagnose import DiagnosisRequest
 from quaketree.schemas.options.execution import Execution
-from quaketree.schemas.options.parameters import Parameters
+from quaketree.schemas.options.parameters import SCALE_OF_ETA
 from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.options.timing import TimingRequest
@@ -23,14 +27,14 @@ from quaketree.schemas.options.timing import TimingRequest
 from .narrowing import narrowed
 
 Values = dict[str, Any]
-#: With another value for one of these, a threshold no longer means the same.
-_SCALE_OF_ETA = ("d", "b", "min_distance", "distance")
 
 
 class PlannedAnalysis(NamedTuple):
     request: Any
     #: It reads the run's `cluster` result in place of the catalog.
     reads_clusters: bool = False
+    #: It takes the threshold of the run before, if that suits it.
+    keeps_threshold: bool = False
 
 
 class Context(NamedTuple):
@@ -80,6 +84,36 @@ def run_analysis(
     return summary
 
 
+def with_previous_threshold(
+    step: PlannedAnalysis, previous: Path, monitor: Monitor
+) -> PlannedAnalysis:
+    """The step with the threshold of an earlier run, unless that was made in another way."""
+    request = step.request
+    try:
+        summary = ClusteringReader(previous).summary
+        was_fitted = summary["eta0_source"] in ("fitted", "local") or "eta0_from" in summary
+        if was_fitted and request.parameters.eta0 == (
+            "local" if "local_eta0" in summary else "auto"
+        ):
+            request = dataclasses.replace(request, source=ThresholdSource(eta0_from=previous))
+            return step._replace(request=reuse_threshold(request))
+    except InputError as error:
+        monitor.note(f"The threshold of the run before cannot be used: {error}")
+    if isinstance(request.parameters.eta0, str):
+        monitor.note("The threshold is fitted anew.")
+    return step
+
+
+def _threshold_step(
+    kind: type[ThresholdRequest], context: Context, values: Values
+) -> PlannedAnalysis:
+    if keeps_threshold := values.get("eta0_from") == LATEST:
+        del values["eta0_from"]
+    return PlannedAnalysis(
+        kind.from_options(context.with_catalog(values)), keeps_threshold=keeps_threshold
+    )
+
+
 def _decluster(context: Context, values: Values) -> PlannedAnalysis:
     values["scores"] = "scores.parquet" if values.get("scores") else None
     if (output_format := values.setdefault("output_format", "parquet")) not in DECLUSTERED_FILES:
@@ -87,18 +121,25 @@ def _decluster(context: Context, values: Values) -> PlannedAnalysis:
             f"output_format must be one of {', '.join(DECLUSTERED_FILES)}; got {output_format!r}"
         )
     if cluster := context.steps.get("cluster"):
-        values = _inherited(cluster.request.parameters, values) | values
-    return PlannedAnalysis(DeclusterRequest.from_options(context.with_catalog(values)))
+        values = _inherited(cluster, values) | values
+    return _threshold_step(DeclusterRequest, context, values)
 
 
-def _inherited(parameters: Parameters, own: Values) -> Values:
+def _inherited(cluster: PlannedAnalysis, own: Values) -> Values:
     """The parameters of [cluster] that hold in [decluster], unless it has its own."""
-    shared = parameters.to_options()
+    shared: Values = cluster.request.parameters.to_options()
+    threshold = {"eta0": shared.pop("eta0")}
+    if cluster.keeps_threshold:
+        threshold["eta0_from"] = LATEST
+    elif cluster.request.source.eta0_from is not None:
+        threshold = {"eta0_from": cluster.request.source.eta0_from}
     if MethodChoice.from_options(own).method == "stochastic":
-        del shared["b"], shared["eta0"]
-    elif any(own.get(key, shared[key]) != shared[key] for key in _SCALE_OF_ETA):
-        del shared["eta0"]
-    return shared
+        del shared["b"]
+        return shared
+    is_rescaled = any(own.get(key, shared[key]) != shared[key] for key in SCALE_OF_ETA)
+    if is_rescaled and threshold.get("eta0") == "local":
+        return shared | {"eta0": "local"}
+    return shared if is_rescaled or own.keys() & {"eta0", "eta0_from"} else shared | threshold
 
 
 def _timing(context: Context, values: Values) -> PlannedAnalysis:
@@ -129,6 +170,7 @@ def _diagnose(context: Context, values: Values) -> PlannedAnalysis:
 
 #: The analyses that take more from the other tables than the catalog and its selection.
 _DEPENDENT: dict[str, Callable[[Context, Values], PlannedAnalysis]] = {
+    "cluster": partial(_threshold_step, ClusterRequest),
     "decluster": _decluster,
     "timing": _timing,
     "correlate": _correlate,

@@ -7,11 +7,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+from quaketree.batch.cluster.threshold import reuse_threshold
 from quaketree.catalog.agencies.http import redacted_url
 from quaketree.catalog.agencies.mirror.update import check_mirror
 from quaketree.catalog.sources.listing import list_files
 from quaketree.catalog.storage.paths import check_writable, locate
 from quaketree.schemas.errors import CatalogError, ParameterError
+from quaketree.schemas.options.cluster import ThresholdRequest
 from quaketree.schemas.options.fetch import MirrorSettings
 
 from .configuration import Configuration, gathered, load_configuration
@@ -41,6 +43,11 @@ def checked_configuration(
         ]
     else:
         checks += [("catalog", "files", partial(_check_files, folder, each)) for each in catalog]
+    checks += [
+        (name, "eta0_from", partial(reuse_threshold, step.request))
+        for name, step in configuration.analyses.items()
+        if isinstance(step.request, ThresholdRequest)
+    ]
     if execution.scheduler is not None:
         checks.append(("execution", "scheduler", partial(_check_address, execution.scheduler)))
     if execution.scratch is not None:

@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from quaketree.catalog.storage.runs import LATEST
 from quaketree.schemas.analyses import ANALYSES
 from quaketree.schemas.errors import ConfigurationError, ParameterError
 from quaketree.schemas.options.base import Options, Request
@@ -166,6 +167,9 @@ def _anchor_paths(document: dict[str, Any], home: Path) -> None:
     for table, key in ((document, "output"), (document["execution"], "scratch")):
         if key in table:
             table[key] = _absolute(table[key], home)
+    for table in (document.get(name, {}) for name in ANALYSES):
+        if table.get("eta0_from", LATEST) != LATEST:
+            table["eta0_from"] = _absolute(table["eta0_from"], home)
     if (files := document["catalog"].get("files")) is not None:
         document["catalog"]["files"] = [
             _pattern(file, home) if isinstance(file, str) else file

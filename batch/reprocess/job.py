@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import json
 import os
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
@@ -18,12 +19,13 @@ from quaketree.catalog.storage.summary import summary_header
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.catalog import ConvertRequest
+from quaketree.schemas.options.cluster import ClusterRequest
 from quaketree.schemas.options.execution import Execution
 from quaketree.schemas.options.fetch import MirrorSettings
 from quaketree.schemas.options.output import FileOptions
 from quaketree.schemas.summaries.reprocess import ChangesSummary, Difference, RunSummary
 
-from .analyses import run_analysis
+from .analyses import run_analysis, with_previous_threshold
 from .changes import MOST_CSV_ROWS, DamagedRunError, RunEvents, write_changes
 from .configuration import Configuration
 from .lock import sole_run
@@ -32,6 +34,11 @@ from .run_log import RunLog
 
 #: To lose more of the events in one run is worth a warning.
 _USUAL_LOSS = 0.1
+_UNSTORED_DEFAULTS = {
+    name: json.loads(json.dumps(declared.default))
+    for name, declared in ClusterRequest.declared().items()
+    if declared.omit_default
+}
 
 
 class RunResult(NamedTuple):
@@ -59,7 +66,7 @@ def reprocess_once(configuration: Configuration, monitor: Monitor) -> RunResult:
         previous = output.previous(log)
         catalog = _updated_catalog(configuration, output, run, log)
         with _one_cluster(configuration.execution, run) as execution:
-            events, results = _analyse(configuration, catalog.files, run, execution, log)
+            events, results = _analyse(configuration, catalog.files, run, previous, execution, log)
             summary: RunSummary = summary_header("reprocess") | {
                 "name": run.name,
                 "number": run.number,
@@ -125,6 +132,7 @@ def _analyse(
     configuration: Configuration,
     catalog: list[str],
     run: UnfinishedRun,
+    previous: Run | None,
     execution: Execution,
     log: RunLog,
 ) -> tuple[int, dict[str, Mapping[str, Any]]]:
@@ -141,6 +149,8 @@ def _analyse(
             events = _require_events(facts.events)
     for name, step in configuration.analyses.items():
         with log.stage(name, f"Running {name}"):
+            if step.keeps_threshold and previous is not None:
+                step = with_previous_threshold(step, previous.folder, log)
             results[name] = run_analysis(name, step, catalog, run.folder, execution, log)
             if name == "cluster":
                 events = _require_events(results[name]["events"])
@@ -189,10 +199,11 @@ def _changes(
         monitor.note("The changes are too many for a spreadsheet, so there is no changes.csv.")
     if counts["removed"] > _USUAL_LOSS * before.size:
         monitor.warn(f"{counts['removed']:,} of the {before.size:,} events before are gone.")
+    old, new = (_UNSTORED_DEFAULTS | each["settings"] for each in (previous.summary, summary))
     differences = [
-        Difference(name=name, before=was, after=summary["settings"][name])
-        for name, was in previous.summary["settings"].items()
-        if summary["settings"].get(name, was) != was
+        Difference(name=name, before=was, after=new[name])
+        for name, was in old.items()
+        if new.get(name, was) != was
     ]
     return ChangesSummary(since=previous.folder.name, counts=counts, differences=differences)
 

@@ -4,35 +4,35 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quaketree.methods.threshold import Threshold
+from quaketree.methods.threshold import ThresholdChoice
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.options.parameters import Parameters
 from quaketree.schemas.summaries.base import BlocksSummary
 from quaketree.schemas.summaries.cluster import ROLES, ClusterSummary, Estimates
 
 from .summary import CatalogFacts
+from .thresholds import summarise_threshold
 
 
 def summarise_clusters(
     catalog: CatalogFacts,
     parameters: Parameters,
     blocks: BlocksSummary,
-    threshold: Threshold,
-    links_at_min_distance: int,
+    choice: ThresholdChoice,
     role_counts: Sequence[Ints],
     estimates: Estimates | None = None,
+    eta0_from: str | None = None,
 ) -> ClusterSummary:
     roles = dict(zip(ROLES, np.sum(role_counts, axis=0).tolist(), strict=True))
     summary: ClusterSummary = catalog.summary("cluster", parameters=parameters.to_json()) | {
         "families": roles["mainshock"],
         "roles": roles,
         "strong_links": roles["foreshock"] + roles["aftershock"],
-        "links_at_min_distance": links_at_min_distance,
-        "log10_eta0": threshold.log10_eta0,
-        "eta0_source": threshold.source,
-        "mixture": threshold.mixture,
+        "links_at_min_distance": choice.links_at_min_distance,
+        **summarise_threshold(choice.threshold, eta0_from),
+        "mixture": choice.mixture,
         "blocks": blocks,
-        "warnings": [*catalog.warnings, *threshold.warnings],
+        "warnings": [*catalog.warnings, *choice.warnings],
     }
     if estimates:
         summary["estimates"] = estimates

@@ -6,20 +6,22 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import fsspec
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from quaketree.catalog.arrays import floats
+from quaketree.methods.threshold import Threshold
 from quaketree.schemas.errors import CatalogError, InputError
 from quaketree.schemas.options.parameters import Parameters
 from quaketree.schemas.options.selection import Selection
-from quaketree.schemas.results import AnyResult
+from quaketree.schemas.results import AnyResult, ResultOrFolder
+from quaketree.schemas.tables import THRESHOLD
 
 from .runs import HeldResult
 from .summary import read_summary
 from .tables import SUMMARY
-
-#: A result of `cluster`, its folder, or a run of `reprocess`.
-ClusteringSource = str | os.PathLike[str] | AnyResult
+from .thresholds import stored_threshold
 
 _NEEDED = {
     "events",
@@ -35,7 +37,7 @@ _NEEDED = {
 class ClusteringReader:
     """A result whose summary has been checked, and whose tables are read on demand."""
 
-    def __init__(self, source: ClusteringSource) -> None:
+    def __init__(self, source: ResultOrFolder) -> None:
         self.held = HeldResult(source) if isinstance(source, str | os.PathLike) else None
         self._source: Any = source
         if self.held is not None:
@@ -62,6 +64,18 @@ class ClusteringReader:
     @property
     def folder(self) -> str | None:
         return None if self.held is None else self.held.folder
+
+    def threshold(self) -> Threshold:
+        places = None
+        if self.parameters.eta0 == "local":
+            table = pa.Table.from_batches(
+                self.batches("threshold", THRESHOLD.names, 1000), THRESHOLD
+            )
+            places = {name: floats(table[name]) for name in THRESHOLD.names}
+            is_whole = len(table) == self.summary.get("local_eta0", {}).get("places", 0)
+            if not (is_whole and np.isfinite(list(places.values())).all()):
+                raise self.damaged("threshold.parquet is not as it was written")
+        return stored_threshold(self.log10_eta0, self.summary["eta0_source"], places)
 
     def column_names(self, table: str) -> list[str]:
         if self.held is None:

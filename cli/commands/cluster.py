@@ -4,7 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from quaketree.cli.flags import Catalogs, OutputFolder, Quiet, with_flags
-from quaketree.cli.messages import date_span, estimated, folder_facts, format_facts
+from quaketree.cli.messages import (
+    date_span,
+    estimated,
+    folder_facts,
+    format_facts,
+    format_threshold,
+)
 from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.options.cluster import ClusterRequest
 from quaketree.schemas.summaries.cluster import ClusterSummary
@@ -18,7 +24,7 @@ def cluster(catalogs: Catalogs, output: OutputFolder, quiet: Quiet = False, **fl
     with terminal_monitor(quiet) as monitor:
         from quaketree.batch.cluster.output import write_result
 
-        summary, *_, largest = write_result(catalogs, output, request, monitor).findings
+        summary, _, _, largest, _ = write_result(catalogs, output, request, monitor).findings
     finish(summary["warnings"], format_summary(summary, largest.to_pylist(), output), quiet)
 
 
@@ -29,7 +35,7 @@ def format_summary(summary: ClusterSummary, largest: list[dict[str, Any]], folde
         f"  {role + 's':<12}{count:>12,}  {count / max(events, 1):6.1%}"
         for role, count in summary["roles"].items()
     ]
-    facts = {"Threshold": f"log10 eta0 = {summary['log10_eta0']:.2f} ({summary['eta0_source']})"}
+    facts = {"Threshold": format_threshold(summary)}
     facts |= estimated(summary.get("estimates", {}))
     for first in largest[:1]:
         facts["Largest"] = (
@@ -46,5 +52,5 @@ def headline(summary: Mapping[str, Any]) -> str:
     """The result in one line, for `reprocess`."""
     return (
         f"{counted(summary['events'], 'event')}, {summary['roles']['aftershock']:,} of them "
-        f"aftershocks; log10 eta0 = {summary['log10_eta0']:.2f} ({summary['eta0_source']})"
+        f"aftershocks; {format_threshold(summary)}"
     )

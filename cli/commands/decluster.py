@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from quaketree.cli.flags import Catalogs, OutputFile, Quiet, with_flags
-from quaketree.cli.messages import estimated, format_facts, left_out
+from quaketree.cli.messages import estimated, format_facts, format_threshold, left_out
 from quaketree.cli.progress import finish, terminal_monitor
 from quaketree.schemas.options.decluster import DeclusterRequest
 from quaketree.schemas.summaries.decluster import DeclusterSummary, KsTest
@@ -29,7 +29,7 @@ def decluster(
     with terminal_monitor(quiet) as monitor:
         from quaketree.batch.decluster.output import write_files
 
-        (summary,), rejected = write_files(catalogs, output, request, monitor)
+        (summary, _), rejected = write_files(catalogs, output, request, monitor)
     files = {"Rejected": rejected, "Scores": request.output.scores, "Catalog": output}
     finish(summary["warnings"], format_summary(summary, files), quiet or as_json)
     if as_json:
@@ -46,10 +46,7 @@ def format_summary(summary: DeclusterSummary, files: Mapping[str, object]) -> st
             f"of {counted(stochastic['reshuffled_events'], 'event')}"
         )
     else:
-        method = (
-            f"{summary['method']}, log10 eta0 = {summary['log10_eta0']:.2f} "
-            f"({summary['eta0_source']})"
-        )
+        method = f"{summary['method']}, {format_threshold(summary)}"
     before, after = summary["before"], summary["after"]
     facts: dict[str, object] = {
         "Method": method,

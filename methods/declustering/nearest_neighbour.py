@@ -11,6 +11,6 @@ def is_mainshock(number: Ints, mainshock_number: Ints) -> Flags:
     return np.equal(number, mainshock_number)
 
 
-def is_first(log10_eta: Floats, log10_eta0: float) -> Flags:
+def is_first(log10_eta: Floats, log10_eta0: float | Floats) -> Flags:
     """The method `first` keeps the earliest event of each cluster, which has no strong link."""
     return ~is_strong(log10_eta, log10_eta0)

@@ -29,8 +29,10 @@ def scattered(position_km: Floats, error_km: Floats, random: np.random.Generator
     return np.asarray(position_km * np.cos(angle) + step / length * radius_km * np.sin(angle))
 
 
-def reclustered(events: Events, metric: Metric, log10_eta0: float, threads: int) -> Genealogy:
-    """Clusters at a threshold that is held fixed, so that only the locations make a difference."""
+def reclustered(
+    events: Events, metric: Metric, log10_eta0: float | Floats, threads: int
+) -> Genealogy:
+    """Clusters with each event's threshold held fixed, so that only the links make a difference."""
     links = nearest_earlier(events, metric, threads=threads)
     strong = is_strong(links.log10_eta, log10_eta0)
     return Genealogy.from_links(

@@ -3,10 +3,10 @@
 Suppose an event at time t has a link of proximity η among all events after some horizon. Any
 event it has not seen is at least t − horizon old, so that event can do better only if
 
-    r^d · 10^(−b·m)  <  η / (t − horizon),   the event's reach.
+    r^d · 10^(−b·m)  <  η / (t − horizon),   the event's bound.
 
 A great earthquake meets that from far away, a small one only from next door. Keeping the greatest
-reach of each patch of space therefore tells, from a small table, all that a cell's halo must hold.
+bound of each patch of space therefore tells, from a small table, all that a cell's halo must hold.
 """
 
 import math
@@ -17,7 +17,7 @@ import numpy as np
 
 from quaketree.methods.geometry import point
 from quaketree.methods.jit.decorators import inline, kernel
-from quaketree.methods.proximity import Events, Metric, log10_space
+from quaketree.methods.proximity import Events, Metric, is_beyond_reach, log10_space
 from quaketree.schemas.arrays import Flags, Floats, Ints
 from quaketree.schemas.units import YEAR_US
 
@@ -28,19 +28,19 @@ from .kdtree import squared_gap
 NO_HORIZON = -(2**62)
 
 
-# A patch's box goes with its greatest reach, so one mislocated event, far from the rest and
-# reaching far, would ask for everything in between. The farthest-reaching events therefore get
-# boxes of their own, one for each decade of reach.
-_FAR_REACHING_SHARE = 0.02
+# A patch's box goes with its greatest bound, so one mislocated event, far from the rest and
+# with a great bound, would ask for everything in between. The events of greatest bound
+# therefore get boxes of their own: one for each decade, and one for those with no parent yet.
+_OUTLYING_SHARE = 0.02
 _BANDS = 64
 
 
 class Needs(NamedTuple):
     """What groups of open events need from the past, in order of group."""
 
-    group: Ints  # a patch × _BANDS + a band of reach, or a node of `Cells`
+    group: Ints  # a patch × _BANDS + a band of bounds, or a node of `Cells`
     box: Floats  # around them: least x, y, z, then greatest x, y, z
-    log10_reach: Floats
+    log10_bound: Floats
     earliest_us: Ints  # older events are beyond t₀
     horizon_us: Ints  # newer events have been seen
 
@@ -55,14 +55,15 @@ def needs_of(
 ) -> Needs:
     """The needs of open events, which lie in the given patches and have the given links."""
     time_us = events.time_us
-    reach = log10_eta - np.log10((time_us - horizon_us) / YEAR_US)
+    bound = log10_eta - np.log10((time_us - horizon_us) / YEAR_US)
     group = patch * _BANDS
-    if len(reach):
-        far = np.quantile(reach, 1 - _FAR_REACHING_SHARE, method="lower")
-        is_far = (reach >= far) & np.isfinite(reach)
-        group[is_far] += 1 + np.floor(reach[is_far]).astype(np.int64) % (_BANDS - 1)
-    box, horizons_us = np.tile(events.position_km, 2), np.full(len(reach), horizon_us)
-    return _gathered(Needs(group, box, reach, time_us - metric.t0_us, horizons_us))
+    if len(bound):
+        far = np.quantile(bound, 1 - _OUTLYING_SHARE, method="lower")
+        is_far = (bound >= far) & np.isfinite(bound)
+        group[is_far] += 1 + np.floor(bound[is_far]).astype(np.int64) % (_BANDS - 2)
+        group[np.isinf(bound)] += _BANDS - 1
+    box, horizons_us = np.tile(events.position_km, 2), np.full(len(bound), horizon_us)
+    return _gathered(Needs(group, box, bound, time_us - metric.t0_us, horizons_us))
 
 
 def merge_needs(needs: Sequence[Needs]) -> Needs:
@@ -89,7 +90,7 @@ def _add(needs: Needs, row: int, total: Needs, k: int) -> None:
     for axis in range(3):
         total.box[k, axis] = min(total.box[k, axis], needs.box[row, axis])
         total.box[k, axis + 3] = max(total.box[k, axis + 3], needs.box[row, axis + 3])
-    total.log10_reach[k] = max(total.log10_reach[k], needs.log10_reach[row])
+    total.log10_bound[k] = max(total.log10_bound[k], needs.log10_bound[row])
     total.earliest_us[k] = min(total.earliest_us[k], needs.earliest_us[row])
     total.horizon_us[k] = max(total.horizon_us[k], needs.horizon_us[row])
 
@@ -115,7 +116,9 @@ def _is_needed(events: Events, row: int, needs: Needs, node: int, metric: Metric
     # Shortened and lowered a little, so that rounding can only add to a halo.
     km = math.sqrt(squared_gap(needs.box, node, point(events.position_km, row))) * (1 - 1e-9)
     least = log10_space(km, metric) - metric.b * events.magnitude[row] - 1e-6
-    return bool(km <= metric.r0_km and least <= needs.log10_reach[node])
+    if least > needs.log10_bound[node]:
+        return False
+    return not is_beyond_reach(km, events.magnitude[row], metric)
 
 
 def wanted_by(

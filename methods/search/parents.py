@@ -6,8 +6,9 @@ a node can have an η below
     (least weight × age under the node) · (distance to the node's box)^d,   weight = 10^(−b·m),
 
 since a chord is never longer than its arc. A search starts in the event's own leaf and climbs,
-opening a sibling only if that bound does not exceed the best η so far. Bounds only decide what is
-looked at; `proximity.log10_eta` alone decides the parent.
+opening a sibling only if that bound does not exceed the best η so far, and the largest event under
+it reaches that far. Bounds only decide what is looked at; `proximity.log10_eta` alone decides the
+parent.
 """
 
 import math
@@ -19,7 +20,7 @@ from numpy.typing import NDArray
 
 from quaketree.methods.geometry import Point, distance_km, point, squared_chord
 from quaketree.methods.jit.decorators import inline, kernel
-from quaketree.methods.proximity import Events, Metric, log10_eta
+from quaketree.methods.proximity import Events, Metric, log10_eta, reach_km
 from quaketree.schemas.arrays import Flags, Floats, Ints
 from quaketree.schemas.units import YEAR_US
 
@@ -38,9 +39,10 @@ class Links(NamedTuple):
     parent: Ints  # a row, or NO_PARENT
     log10_eta: Floats
     distance_km: Floats  # NaN without a parent
+    parent_magnitude: Floats  # the same
 
 
-_Link = tuple[int, float, float]  # one row of Links
+_Link = tuple[int, float, float]  # a parent, log₁₀ η and the distance
 
 
 class Copies(NamedTuple):
@@ -59,6 +61,7 @@ class _Index(NamedTuple):
     tree: Tree
     slots: NDArray[Any]  # the events in `tree.order`, so that a leaf is read in one sweep
     weight: Floats
+    squared_reach: Floats  # of the largest event under each node, with a margin
     ceiling_offset: float
     copies: Copies  # empty in a search of the catalog itself
 
@@ -81,6 +84,7 @@ def nearest_earlier(
         parent=np.full(count, NO_PARENT),
         log10_eta=np.full(count, np.inf) if to_beat is None else to_beat.copy(),
         distance_km=np.full(count, np.nan),
+        parent_magnitude=np.full(count, np.nan),
     )
     if copies is not None:
         links.log10_eta[copies.is_copy] = -np.inf
@@ -99,6 +103,7 @@ def nearest_earlier(
     else:
         with ThreadPoolExecutor(shares) as pool:
             list(pool.map(sweep, cuts, [*cuts[1:], count]))
+    np.copyto(links.parent_magnitude, events.magnitude[links.parent], where=links.parent >= 0)
     return links
 
 
@@ -115,17 +120,19 @@ def _index(events: Events, metric: Metric, copies: Copies | None) -> _Index:
     # The margin is far above any rounding in a bound or in η, and far below what costs time.
     margin = 1e-6 * (1 + metric.d + metric.b * abs(largest))
     offset = math.log2(YEAR_US) + metric.b * largest * _LOG2_10 + 1023 * (1 + metric.d / 2) + margin
-    return _Index(tree, _slots(tree.order, events, weight), weight, offset, copies)
+    slots, squared_reach = _slots(tree.order, events, weight), _squared_reach(tree, events, metric)
+    return _Index(tree, slots, weight, squared_reach, offset, copies)
 
 
 def _shadowed(events: Events, metric: Metric) -> Ints:
-    """Rows that repeat the time, place and weight of an earlier row, and so lose every tie to it.
+    """Rows that repeat the time, place and size of an earlier row, and so lose every tie to it.
 
     Bounds cannot tell them apart, so a crowd of them would be read in full by every later event.
     """
     time_us = events.time_us
     crowded = np.flatnonzero(time_us[_CROWD:] == time_us[:-_CROWD]) + _CROWD
-    keys = [time_us[crowded], *events.position_km[crowded].T, metric.b * events.magnitude[crowded]]
+    size = events.magnitude[crowded] * (metric.b if math.isinf(metric.reach) else 1)
+    keys = [time_us[crowded], *events.position_km[crowded].T, size]
     order = np.lexsort(keys)
     repeats = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
     shadowed: Ints = crowded[order[1:][repeats]]
@@ -140,6 +147,20 @@ def _slots(order: Rows, events: Events, weight: Floats) -> NDArray[Any]:
         slot["x"], slot["y"], slot["z"] = point(events.position_km, row)
         slot["weight"], slot["time_us"] = weight[row], events.time_us[row]
     return slots
+
+
+@kernel
+def _squared_reach(tree: Tree, events: Events, metric: Metric) -> Floats:
+    largest = np.full(len(tree.box), -np.inf)
+    if metric.reach < math.inf:
+        for row, leaf in enumerate(tree.leaf):
+            largest[leaf] = max(largest[leaf], events.magnitude[row])
+    squared = np.empty(len(largest))
+    # Children come after their parents, so each node is complete before it is passed up.
+    for node in range(len(largest) - 1, 0, -1):
+        largest[tree.parent[node]] = max(largest[tree.parent[node]], largest[node])
+        squared[node] = reach_km(largest[node], metric) ** 2 * (1 + 1e-9)
+    return squared
 
 
 @inline
@@ -246,10 +267,10 @@ def _enter(index: _Index, events: Events, past: _Past, row: int) -> None:
 
 @inline
 def _node_bound(
-    tree: Tree, past: _Past, metric: Metric, node: Node, place: Point, now_us: int
+    index: _Index, past: _Past, metric: Metric, node: Node, place: Point, now_us: int
 ) -> float:
-    squared_km = squared_gap(tree.box, node, place)
-    if past.latest_us[node] < now_us - metric.t0_us or squared_km > metric.r0_km**2 * (1 + 1e-9):
+    squared_km = squared_gap(index.tree.box, node, place)
+    if past.latest_us[node] < now_us - metric.t0_us or squared_km > index.squared_reach[node]:
         return math.inf
     return _bound(least_weighted_age(past.envelopes, node, now_us), squared_km, metric)
 
@@ -286,7 +307,7 @@ def _search(
     while waiting or climber > ROOT:
         if not waiting:
             sibling = np.uint32(climber ^ 1)
-            nodes[0], bounds[0] = sibling, _node_bound(tree, past, metric, sibling, place, now_us)
+            nodes[0], bounds[0] = sibling, _node_bound(index, past, metric, sibling, place, now_us)
             waiting, climber = 1, tree.parent[climber]
         waiting -= 1
         if bounds[waiting] > ceiling:
@@ -300,8 +321,8 @@ def _search(
         child = tree.child[node]
         if child:
             # The more promising child goes on top. Sums in place of branches that would mispredict.
-            left = _node_bound(tree, past, metric, child, place, now_us)
-            right = _node_bound(tree, past, metric, np.uint32(child + 1), place, now_us)
+            left = _node_bound(index, past, metric, child, place, now_us)
+            right = _node_bound(index, past, metric, np.uint32(child + 1), place, now_us)
             nodes[waiting], bounds[waiting] = child + (left < right), max(left, right)
             waiting += max(left, right) <= ceiling
             nodes[waiting], bounds[waiting] = child + (left >= right), min(left, right)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from quaketree.methods.geometry import Point, distance_km, squared_chord
 from quaketree.methods.jit.decorators import inline, kernel
-from quaketree.methods.proximity import Metric, log10_eta
+from quaketree.methods.proximity import Metric, log10_eta, reach_km
 from quaketree.schemas.arrays import Flags, Floats, Ints
 from quaketree.schemas.units import YEAR_US
 
@@ -130,7 +130,10 @@ def _bound(delay_us: int, squared_km: float, magnitude: float, metric: Metric) -
 
     Read as an integer, the bits of a positive float x are at most 2⁵²·(log₂ x + 1023).
     """
-    if delay_us <= 0 or delay_us > metric.t0_us or squared_km > metric.r0_km**2 * (1 + 1e-9):
+    if delay_us <= 0 or delay_us > metric.t0_us:
+        return math.nan
+    is_far = squared_km > min(metric.r0_km, metric.min_reach_km) ** 2
+    if is_far and squared_km > reach_km(magnitude, metric) ** 2 * (1 + 1e-9):
         return math.nan
     squared_km = max(squared_km, metric.min_distance_km**2)
     bits = float(np.float64(delay_us).view(np.int64))

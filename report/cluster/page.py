@@ -12,6 +12,7 @@ from quaketree.schemas.summaries.cluster import ClusterSummary
 from .plot_data import LARGEST_EVENTS, CatalogExtent, PlotData
 from .roles import cumulative_counts, latitude_against_time, role_map
 from .symbols import Dots
+from .threshold import threshold_map
 from .tree import cluster_tree
 
 
@@ -20,21 +21,24 @@ def render(
 ) -> str:
     """The page, given the largest clusters of two or more events, biggest first."""
     clusters = largest.to_pylist()
-    log10_eta0 = summary["log10_eta0"]
+    log10_eta0, is_local = summary["log10_eta0"], "log10_eta0" in plot_data.sample.column_names
     figures = {}
     off_map = off_tree_map = 0
     eta0_is_shown = True
     with house_style():
         if plot_data.log10_eta.total:
-            figures["eta"] = eta_histogram(plot_data.log10_eta, log10_eta0, summary["mixture"])
+            line, mixture = (0, None) if is_local else (log10_eta0, summary["mixture"])
+            figures["eta"] = eta_histogram(plot_data.log10_eta, line, mixture, is_relative=is_local)
             figures["rescaled"] = rescaled_density(plot_data.rescaled, log10_eta0)
-            eta0_is_shown = threshold_is_near(plot_data.log10_eta, log10_eta0)
+            eta0_is_shown = threshold_is_near(plot_data.log10_eta, line)
         if extent.count:
             sample = Dots.from_events(plot_data.sample)
             window = window_around(sample.latitude, sample.longitude)
             dots = sample.where(window.holds(sample.latitude, sample.longitude))
             off_map = len(sample) - len(dots)
             figures["map"] = role_map(dots, window, summary["roles"], largest)
+            if "local_eta0" in summary:
+                figures["threshold"] = threshold_map(plot_data.sample, window)
             figures["latitude"] = latitude_against_time(dots, window, extent)
             figures["counts"] = cumulative_counts(plot_data.timeline, extent)
         if clusters:

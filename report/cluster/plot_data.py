@@ -67,6 +67,7 @@ class CatalogExtent:
 class PlotData:
     """Histograms of all events, and bounded selections of them in canonical order."""
 
+    #: With a local threshold, log₁₀ (η / η₀), and `sample` has the column `log10_eta0`.
     log10_eta: SparseHistogram
     #: log₁₀ T and log₁₀ R.
     rescaled: SparseHistogram
@@ -84,13 +85,16 @@ class PlotData:
             time_bin * len(ROLES) + tags["role_code"].to_numpy(), minlength=TIME_BINS * len(ROLES)
         )
         featured = pc.equal(tags["cluster_id"], pa.scalar(featured_id, pa.string()))
+        log10_eta, sampled = tags["log10_eta"].to_numpy(), _SAMPLE_COLUMNS
+        if "log10_eta0" in tags.column_names:
+            log10_eta, sampled = log10_eta - tags["log10_eta0"].to_numpy(), [*sampled, "log10_eta0"]
         return cls(
-            SparseHistogram.from_values([tags["log10_eta"].to_numpy()], finest=0.0125),
+            SparseHistogram.from_values([log10_eta], finest=0.0125),
             SparseHistogram.from_values(
                 [tags["log10_T"].to_numpy(), tags["log10_R"].to_numpy()], finest=0.05
             ),
             timeline.reshape(TIME_BINS, len(ROLES)),
-            _sample(tags.select(_SAMPLE_COLUMNS)),
+            _sample(tags.select(sampled)),
             _tree(tags.select(_TREE_COLUMNS).filter(featured)),
         )
 

@@ -25,9 +25,16 @@ _DENSITY_COLOURS = LinearSegmentedColormap.from_list(
 
 
 def eta_histogram(
-    log10_eta: SparseHistogram, log10_eta0: float, mixture: MixtureSummary | None
+    log10_eta: SparseHistogram,
+    log10_eta0: float,
+    mixture: MixtureSummary | None,
+    *,
+    is_relative: bool = False,
 ) -> Figure:
-    """The histogram of log₁₀ η, coloured by its side of η₀, under the fitted mixture."""
+    """The histogram of log₁₀ η, coloured by its side of η₀, under the fitted mixture.
+
+    With `is_relative`, the values are log₁₀ (η / η₀), each for its own threshold.
+    """
     figure, axes = panel(COLUMN, 3.2)
     low, high = log10_eta.span(0, _TAIL)
     if threshold_is_near(log10_eta, log10_eta0):
@@ -54,7 +61,7 @@ def eta_histogram(
         axes.axvline(log10_eta0, color=INK, linewidth=0.9, dashes=(5, 2))
         leftwards = log10_eta0 > (low + high) / 2
         axes.annotate(
-            f"log₁₀ η₀ = {number(log10_eta0, '.2f')}",
+            "η = η₀" if is_relative else f"log₁₀ η₀ = {number(log10_eta0, '.2f')}",
             (log10_eta0, 0.98),
             xycoords=axes.get_xaxis_transform(),
             xytext=(-4 if leftwards else 4, 0),
@@ -62,7 +69,8 @@ def eta_histogram(
             ha="right" if leftwards else "left",
             va="top",
         )
-    axes.set(xlim=(low, high), xlabel="log₁₀ η  (η in yr·kmᵈ)")
+    label = "log₁₀ (η / η₀), with the local η₀" if is_relative else "log₁₀ η  (η in yr·kmᵈ)"
+    axes.set(xlim=(low, high), xlabel=label)
     set_count_axis(axes, f"Events per bin of {width:g}", 1.12 * tallest)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1)
     return figure

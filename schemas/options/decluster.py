@@ -9,7 +9,7 @@ from quaketree.schemas.errors import ParameterError
 
 from .base import Options, non_null, option
 from .checks import finite_number, integer_from, one_of
-from .cluster import ParentsRequest, ThresholdKeywords
+from .cluster import ThresholdKeywords, ThresholdRequest
 from .output import FileOptions
 from .reading import refuse_to_carry
 
@@ -54,12 +54,10 @@ class DeclusterFiles(FileOptions):
 
 
 @dataclass(frozen=True)
-class DeclusterRequest(ParentsRequest):
+class DeclusterRequest(ThresholdRequest):
     choice: MethodChoice
     thinning: Thinning
     output: DeclusterFiles
-
-    without = ()
 
     @classmethod
     def from_options(cls, given: Mapping[str, Any]) -> Self:
@@ -70,6 +68,7 @@ class DeclusterRequest(ParentsRequest):
     def check_together(self, given: Mapping[str, Any]) -> None:
         refuse_to_carry(self.reading.carry, SCORE_NAMES)
         if (method := self.choice.method) != "stochastic":
+            super().check_together(given)
             for name in filter(given.__contains__, Thinning.declared()):
                 raise ParameterError(
                     f"{name} applies only to the stochastic method, not to {method}. "
@@ -81,10 +80,10 @@ class DeclusterRequest(ParentsRequest):
                 "magnitudes. Leave out b, or give method mainshock or first",
                 option="b",
             )
-        elif self.parameters.eta0 == "auto":
+        elif isinstance(self.parameters.eta0, str) or "eta0_from" in given:
             raise ParameterError(
-                "the stochastic method does not fit eta0. Give a value, or leave it out for "
-                f"{STOCHASTIC_ETA0}",
+                "the stochastic method does not fit eta0, or take it from a result. Give a value, "
+                f"or leave it out for {STOCHASTIC_ETA0}",
                 option="eta0",
             )
 

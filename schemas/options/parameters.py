@@ -13,6 +13,9 @@ from .base import Options, option
 from .checks import finite_number, number_between, one_of, positive_number
 
 Distance = Literal["epicentral", "hypocentral"]
+Eta0 = float | Literal["auto", "local"]
+#: With another value for one of these, a threshold no longer means the same.
+SCALE_OF_ETA = ("d", "b", "min_distance", "distance")
 #: The threshold of Zaliapin et al. (2008), used where none can be fitted.
 FALLBACK_ETA0 = 1e-5
 _UNLIMITED = ("inf", "infinity", "none", "unlimited")
@@ -35,6 +38,10 @@ def checked_r0(value: object, name: str) -> float | None:
     return None if _is_unlimited(value) else positive_number(value, f"{name} (km)")
 
 
+def _checked_reach(value: object, name: str) -> float | None:
+    return None if _is_unlimited(value) else positive_number(value, name)
+
+
 def checked_t0(value: object, _: str) -> str | None:
     if _is_unlimited(value):
         return None
@@ -45,12 +52,14 @@ def checked_t0(value: object, _: str) -> str | None:
 
 
 def _checked_eta0(value: object, _: str) -> float | str:
-    if is_auto(value):
-        return "auto"
+    if (word := str(value).strip().lower()) in ("auto", "local"):
+        return word
     try:
         eta0 = finite_number(value, "eta0")
     except ParameterError:
-        raise ParameterError(f"eta0 must be auto or a number such as 1e-5; got {value!r}") from None
+        raise ParameterError(
+            f"eta0 must be local, auto or a number such as 1e-5; got {value!r}"
+        ) from None
     if eta0 < 0:
         meant = f"1e{eta0:.0f}" if eta0.is_integer() else f"{10**eta0:.4g}"
         raise ParameterError(
@@ -93,10 +102,11 @@ class Parameters(Options):
     t0: str | timedelta | None = option(
         None, "TIME", "Greatest delay, with a unit: 30d, 5y.", checked_t0, shown="unlimited"
     )
-    eta0: float | Literal["auto"] = option(
+    eta0: Eta0 = option(
         "auto",
-        "auto|VALUE",
-        "A link is strong when η ≤ η₀: 1e-5, or auto to fit it.",
+        "auto|local|VALUE",
+        "A link is strong when η ≤ η₀. Give a value such as 1e-5, auto to fit one, or local to fit "
+        "one that varies with place.",
         _checked_eta0,
     )
     min_distance: float = option(
@@ -105,6 +115,21 @@ class Parameters(Options):
     distance: Distance = option(
         "epicentral", "KIND", "epicentral or hypocentral.", one_of(get_args(Distance))
     )
+    reach: float | None = option(
+        None,
+        "K",
+        "A parent reaches only this many of its rupture lengths. 2 suits most catalogs.",
+        _checked_reach,
+        shown="unlimited",
+        omit_default=True,
+    )
+    min_reach: float = option(
+        100.0,
+        "KM",
+        "With a reach, any parent still reaches this many km.",
+        positive_number,
+        omit_default=True,
+    )
     #: Those of b and d that are still to be estimated. Until then they hold their defaults.
     auto: frozenset[str] = frozenset()
 
@@ -112,6 +137,10 @@ class Parameters(Options):
     def from_options(cls, given: Mapping[str, Any]) -> Self:
         auto = frozenset(name for name in ("b", "d") if is_auto(given.get(name)))
         return cls(**{name: given.get(name) for name in cls.declared().keys() - auto}, auto=auto)  # type: ignore[arg-type]
+
+    def check_together(self) -> None:
+        if self.reach is None and self.min_reach != Parameters.min_reach:
+            raise ParameterError("min_reach is the least reach of a parent: give reach too")
 
     def to_options(self) -> dict[str, Any]:
         return super().to_options() | dict.fromkeys(self.auto, "auto")
@@ -135,3 +164,5 @@ class LinkKeywords(TypedDict, total=False):
     t0: str | timedelta | None
     min_distance: float
     distance: Distance
+    reach: float | None
+    min_reach: float

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 from quaketree.schemas.errors import ParameterError, StateError
+from quaketree.schemas.summaries.cluster import Eta0Source
 
 from .base import Options, Request, option
 from .checks import integer_from
@@ -83,13 +84,13 @@ class TaggerSettings(RollingH):
     parameters: Parameters
     selection: Selection
     log10_eta0: float
-    eta0_source: Literal["given", "fitted", "fallback"]
+    eta0_source: Eta0Source
 
     @classmethod
     def from_options(cls, given: Mapping[str, Any]) -> Self:
         """The settings of a tagger with no history."""
         request = TaggerRequest.from_options(given)
-        if request.parameters.eta0 == "auto":
+        if isinstance(request.parameters.eta0, str):
             raise ParameterError(
                 "eta0 cannot be fitted to events that have not come yet. Give a value such as "
                 "1e-5, or start from a cluster result with --history"
@@ -119,10 +120,11 @@ class TaggerSettings(RollingH):
 
     def require(self, given: Mapping[str, Any], owner: str, remedy: str) -> None:
         """Refuse options that differ from these settings, which are those of `owner`."""
-        request = TaggerRequest.from_options(given)
+        # One option, such as min_reach, may make sense only beside another that is held.
+        request = TaggerRequest.from_options({"reach": self.parameters.reach or 1} | dict(given))
         asked = _flat(request.parameters, request.selection, request.rolling_h)
         held = _flat(self.parameters, self.selection, self)
-        if (eta0 := request.parameters.eta0) != "auto":
+        if not isinstance(eta0 := request.parameters.eta0, str) and held["eta0"] != "local":
             is_same = math.log10(eta0) == self.log10_eta0 or eta0 == 10**self.log10_eta0
             fitted = 10**self.log10_eta0 if held["eta0"] == "auto" else held["eta0"]
             held["eta0"] = eta0 if is_same else fitted

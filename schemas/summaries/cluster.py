@@ -4,6 +4,8 @@ from typing import Literal, NotRequired, TypedDict
 
 from .base import BlocksSummary, CatalogSummary
 
+Eta0Source = Literal["given", "fitted", "fallback", "local"]
+
 
 class MixtureSummary(TypedDict):
     """Two Gaussians fitted to log₁₀ η: the clustered mode, then the background mode."""
@@ -49,7 +51,25 @@ class Estimates(TypedDict, total=False):
     d: DEstimate | None
 
 
-class ClusterSummary(CatalogSummary):
+class LocalSummary(TypedDict):
+    """The places of `threshold.parquet`, and the least and greatest log₁₀ η₀ among them."""
+
+    places: int
+    least: float
+    greatest: float
+
+
+class ThresholdSummary(TypedDict):
+    #: Of a local threshold, the value of the whole catalog, which holds far from all its events.
+    log10_eta0: float
+    eta0_source: Eta0Source
+    #: Only if the threshold is local.
+    local_eta0: NotRequired[LocalSummary]
+    #: Only if it was taken from another result: that result, as the user named it.
+    eta0_from: NotRequired[str]
+
+
+class ClusterSummary(CatalogSummary, ThresholdSummary):
     """Its `parameters` hold the numbers used for b and d, also where they were estimated."""
 
     kind: Literal["cluster"]
@@ -61,8 +81,6 @@ class ClusterSummary(CatalogSummary):
     strong_links: int
     #: Links shorter than `min_distance`.
     links_at_min_distance: int
-    log10_eta0: float
-    eta0_source: Literal["given", "fitted", "fallback"]
     #: None where there are too few links to fit.
     mixture: MixtureSummary | None
     blocks: BlocksSummary

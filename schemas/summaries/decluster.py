@@ -5,7 +5,7 @@ from typing import Literal, NotRequired, TypedDict
 from quaketree.schemas.options.decluster import Method
 
 from .base import CatalogSummary
-from .cluster import Estimates
+from .cluster import Estimates, ThresholdSummary
 
 
 class KsTest(TypedDict):
@@ -32,15 +32,13 @@ class ThinningSummary(TypedDict):
     reshuffled_events: int
 
 
-class DeclusterSummary(CatalogSummary):
+class DeclusterSummary(CatalogSummary, ThresholdSummary):
     kind: Literal["decluster"]
     method: Method
     #: Only if b or d was auto.
     estimates: NotRequired[Estimates]
     #: None unless the method is stochastic.
     stochastic: ThinningSummary | None
-    log10_eta0: float
-    eta0_source: Literal["given", "fitted", "fallback"]
     #: The events that were kept. The shares are None if there are no events.
     background_events: int
     background_share: float | None

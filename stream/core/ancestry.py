@@ -2,17 +2,18 @@
 
 import heapq
 
-from quaketree.methods.threshold import is_strong
+from quaketree.methods.threshold import Threshold, is_strong
 
 from .events import Node, Nodes
 
 
-def descend(nodes: Nodes, relinked: list[Node], log10_eta0: float) -> None:
+def descend(nodes: Nodes, relinked: list[Node], threshold: Threshold) -> None:
     """Update `cluster_id`, `generation` and `offspring` after events went or were linked anew."""
 
     def strong_parent(node: Node | None) -> str | None:
         if node is None or node.log10_eta is None:
             return None
+        log10_eta0 = threshold.at(node.latitude, node.longitude)
         return node.parent_id if is_strong(node.log10_eta, log10_eta0) else None
 
     moves = [

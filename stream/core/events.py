@@ -10,8 +10,10 @@ from copy import copy
 from typing import Any
 
 import msgspec
+from msgspec import UNSET
 from msgspec.structs import astuple
 
+from quaketree.methods.threshold import Threshold
 from quaketree.schemas.messages import Role, Tag
 from quaketree.schemas.units import to_datetime
 
@@ -40,7 +42,7 @@ class Node(msgspec.Struct, gc=False):
     #: What the search index knows it by.
     number: int = 0
 
-    def tag(self, seq: int) -> Tag:
+    def tag(self, seq: int, threshold: Threshold) -> Tag:
         return Tag(
             self.id,
             to_datetime(self.time_us),
@@ -59,6 +61,7 @@ class Node(msgspec.Struct, gc=False):
             self.generation,
             self.role,
             self.mainshock_id,
+            UNSET if threshold.local is None else threshold.at(self.latitude, self.longitude),
             seq=seq,
         )
 

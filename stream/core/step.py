@@ -5,6 +5,7 @@ from copy import copy
 from typing import NamedTuple, cast
 
 from quaketree.methods.proximity import Metric
+from quaketree.methods.threshold import Threshold
 from quaketree.schemas.messages import EventMessage, Output, Retraction
 from quaketree.schemas.options.stream import TaggerSettings
 
@@ -32,6 +33,7 @@ def take_step(
     nodes: Nodes,
     linker: Linker,
     settings: TaggerSettings,
+    threshold: Threshold,
     events: Sequence[EventMessage],
     arrivals: int,
 ) -> Step:
@@ -39,9 +41,9 @@ def take_step(
     metric = Metric.from_parameters(settings.parameters)
     outcomes = Versions(nodes, settings).resolve(events, arrivals)
     removed, added, retractions = _apply_versions(nodes, outcomes, metric)
-    descend(nodes, linker.relink(nodes, removed, added), settings.log10_eta0)
+    descend(nodes, linker.relink(nodes, removed, added), threshold)
     clusters, retimed = update_clusters(nodes, metric)
-    tags = [node.tag(0) for node in nodes.save()]
+    tags = [node.tag(0, threshold) for node in nodes.save()]
     is_retimed = [node.time_us for node in removed] != [node.time_us for node in added]
     return Step([*retractions, *tags, *clusters], retimed, is_retimed, len(added) - len(removed))
 

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from quaketree.catalog.storage.locks import LockHeldError, exclusive_lock
+from quaketree.catalog.storage.thresholds import stored_threshold
+from quaketree.methods.threshold import Threshold
 from quaketree.schemas.errors import QuaketreeError, StateError
 from quaketree.schemas.options.stream import TaggerSettings
 from quaketree.schemas.version import refuse_newer_format
@@ -121,6 +123,10 @@ class State:
 
     def settings(self) -> TaggerSettings:
         return TaggerSettings.from_json(self.fact("settings"), self.name)
+
+    def threshold(self) -> Threshold:
+        settings = self.settings()
+        return stored_threshold(settings.log10_eta0, settings.eta0_source, self.fact("threshold"))
 
     def fact(self, name: str, default: Any = None) -> Any:
         row = self.db.execute("SELECT json FROM facts WHERE name = ?", (name,)).fetchone()

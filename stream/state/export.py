@@ -14,12 +14,13 @@ from quaketree.catalog.storage.cluster_summary import summarise_clusters
 from quaketree.catalog.storage.staging import staging_folder
 from quaketree.catalog.storage.summary import CatalogFacts, write_summary
 from quaketree.catalog.storage.tables import REPORT, TableWriter, write_text
+from quaketree.catalog.storage.thresholds import write_places
 from quaketree.methods.mixture import EtaHistogram, fit_mixture
-from quaketree.methods.threshold import Threshold
+from quaketree.methods.threshold import ThresholdChoice
 from quaketree.report.cluster.plot_data import CatalogExtent, PlotData, largest_families
 from quaketree.schemas.summaries.base import BlocksSummary
 from quaketree.schemas.summaries.cluster import ROLES, ClusterSummary
-from quaketree.schemas.tables import CLUSTERS, TAGS
+from quaketree.schemas.tables import CLUSTERS, LOCAL_ETA0, TAGS
 from quaketree.stream.core.clusters import Family, statistics_of
 
 from .database import Folder, State
@@ -42,7 +43,7 @@ _LEFT_OUT = "SELECT left_out, count(*) FROM versions WHERE left_out NOT NULL GRO
 
 def tags_table(state: State) -> pa.Table:
     with state.transaction():
-        return pa.concat_tables(_event_parts(state)).select(TAGS.names)
+        return pa.concat_tables(_event_parts(state)).drop_columns("parent_magnitude")
 
 
 def clusters_table(state: State) -> pa.Table:
@@ -55,7 +56,7 @@ def export(state: State, output: Folder, *, csv: bool = False) -> ClusterSummary
     from quaketree.report.cluster.page import render  # matplotlib is slow to import
 
     with staging_folder(output, "cluster") as staging, state.transaction():
-        settings, db = state.settings(), state.db
+        settings, threshold, db = state.settings(), state.threshold(), state.db
         events, first_us, last_us, roots = db.execute(
             "SELECT count(*), min(time_us), max(time_us), total(generation = 0) FROM events"
         ).fetchone()
@@ -72,7 +73,7 @@ def export(state: State, output: Folder, *, csv: bool = False) -> ClusterSummary
         plot_parts: list[PlotData] = []
         histograms, role_counts, floored = [], [], 0
         for k, tags in enumerate(_event_parts(state)):
-            writer("events", k, parts["events"], tags.select(TAGS.names))
+            writer("events", k, parts["events"], tags.drop_columns("parent_magnitude"))
             role = pc.index_in(tags["role"], pa.array(ROLES)).cast(pa.int8())
             drawn = tags.append_column("role_code", role)
             plot_parts = [
@@ -99,10 +100,10 @@ def export(state: State, output: Folder, *, csv: bool = False) -> ClusterSummary
             catalog,
             settings.parameters,
             BlocksSummary(count=1, imbalance=1.0, halo_rows=0),
-            Threshold(settings.log10_eta0, settings.eta0_source, mixture, []),
-            floored,
+            ThresholdChoice(threshold, mixture, floored, []),
             role_counts,
         )
+        write_places(staging.folder, threshold)
         write_text(f"{staging.folder}/{REPORT}", render(summary, extent, plot_parts[0], largest))
         write_summary(staging.folder, summary)
     return summary
@@ -121,9 +122,14 @@ def _row_parts(state: State, query: str) -> Iterator[list[tuple[Any, ...]]]:
 
 
 def _event_parts(state: State) -> Iterator[pa.Table]:
+    local = state.threshold().local
     for rows in _row_parts(state, _EVENTS):
         columns = [pa.array(values) for values in zip(*rows, strict=True)]
-        yield pa.table(columns, _DRAWN.names).cast(_DRAWN) if rows else _DRAWN.empty_table()
+        tags = pa.table(columns, _DRAWN.names).cast(_DRAWN) if rows else _DRAWN.empty_table()
+        if local is not None:
+            place = (np.array(tags[name], float) for name in ("latitude", "longitude"))
+            tags = tags.append_column(LOCAL_ETA0, pa.array(local.at(*place)))
+        yield tags
 
 
 def _cluster_parts(state: State) -> Iterator[pa.Table]:

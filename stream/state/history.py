@@ -12,11 +12,13 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quaketree.catalog.storage.clusterings import ClusteringReader, ClusteringSource
+from quaketree.catalog.storage.clusterings import ClusteringReader
 from quaketree.catalog.storage.tables import SUMMARY
+from quaketree.catalog.storage.thresholds import places_table
 from quaketree.schemas.errors import CatalogError, StateError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.stream import RollingH, TaggerSettings
+from quaketree.schemas.results import ResultOrFolder
 from quaketree.schemas.units import parse_time
 from quaketree.stream.core import events
 
@@ -47,7 +49,7 @@ WHERE member.role != 'single' GROUP BY member.cluster_id
 class History:
     """A result or a run, checked to be one that a tagger can carry on from."""
 
-    def __init__(self, source: ClusteringSource, monitor: Monitor) -> None:
+    def __init__(self, source: ResultOrFolder, monitor: Monitor) -> None:
         self._result, self._monitor = ClusteringReader(source), monitor
         self.name, self._summary = self._result.name, self._result.summary
         identity = json.dumps([self._summary.get(name) for name in _IDENTITY], sort_keys=True)
@@ -80,6 +82,8 @@ class History:
             raise self._result.damaged(f"it has {count:,} events, which is not what {SUMMARY} says")
         if state.db.execute("SELECT 1 FROM families WHERE extent_km IS NULL").fetchone():
             raise self._result.damaged("clusters.parquet lacks clusters")
+        if (threshold := self._result.threshold()).local is not None:
+            state.set_fact("threshold", places_table(threshold).to_pydict())
         state.set_fact("counts", {"events": count})
         origin = {"name": self.name, "digest": self.digest}
         if (held := self._result.held) and held.run is not None:
@@ -104,7 +108,7 @@ class History:
             db.executemany(update, zip(*extents, strict=True))
 
 
-def require_origin(state: State, source: ClusteringSource, monitor: Monitor) -> None:
+def require_origin(state: State, source: ResultOrFolder, monitor: Monitor) -> None:
     """Refuse a history other than the one that a state began with.
 
     A service is restarted with the command that first started it. By then `latest` may name a later

@@ -29,7 +29,7 @@ class StateView:
 
     def __init__(self, reader: State, counters: Counters) -> None:
         self._state, self._db, self._counters = reader, reader.db, counters
-        self._settings = reader.settings()
+        self._settings, self._threshold = reader.settings(), reader.threshold()
         self._lock = threading.Lock()
 
     def health(self) -> "Health":
@@ -39,12 +39,12 @@ class StateView:
     def recent_tags(self, limit: int) -> list[Tag]:
         with self._read_transaction() as seq:
             latest = Nodes(self._db).select("1 ORDER BY time_us DESC, id DESC LIMIT ?", (limit,))
-            return [node.tag(seq) for node in latest]
+            return [node.tag(seq, self._threshold) for node in latest]
 
     def tag(self, id: str) -> Tag | None:
         with self._read_transaction() as seq:
             node = Versions(Nodes(self._db), self._settings).tagged(id)
-            return node.tag(seq) if node else None
+            return node.tag(seq, self._threshold) if node else None
 
     def active_clusters(self, limit: int) -> list[Cluster]:
         with self._read_transaction() as seq:
