@@ -127,6 +127,25 @@ def largest(card):
     card.target("  of 1,000 parents, equal to a full scan", str(agreeing), "all", agreeing == 1000)
 
 
+def options(card):
+    """The best of two turns each, taken alternately."""
+    variants = [(), ("--eta0", "local"), ("--reach", 2)]
+    with tempfile.TemporaryDirectory() as folder:
+        turns = [
+            [
+                clustered(simulated(MEDIUM), Path(folder, "out"), 2, *flags).seconds
+                for flags in variants
+            ]
+            for _ in range(2)
+        ]
+    plain, local, reach = np.min(turns, axis=0)
+    card.figure(f"{MEDIUM:,} events, two workers", f"{plain:.0f} s")
+    card.target(
+        "  with --eta0 local", f"{local / plain:.2f} times", "at most 1.25", local <= 1.25 * plain
+    )
+    card.target("  with --reach 2", f"{reach / plain:.2f} times", "under 1", reach < plain)
+
+
 def diagnose(card):
     with tempfile.TemporaryDirectory() as folder:
         result, out = Path(folder, "result"), Path(folder, "out")
@@ -139,7 +158,7 @@ def diagnose(card):
 
 
 def main():
-    run_parts("Simulated global catalogs, whole commands", growth, largest, diagnose)
+    run_parts("Simulated global catalogs, whole commands", growth, options, largest, diagnose)
 
 
 if __name__ == "__main__":

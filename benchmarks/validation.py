@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy import ndimage, stats
 
 import quaketree
-from benchmarks.harness import IMAGES, run_parts, southern_california
+from benchmarks.harness import IMAGES, real_catalog, run_parts, southern_california
 from quaketree.schemas.summaries.cluster import ROLES
 
 EVENTS, SEEDS = 100_000, range(20)
@@ -157,6 +158,40 @@ def cut_offs_and_dimensions(_):
         save(figure, IMAGES / f"validation-california-{name}.png")
 
 
+def links_and_thresholds(_):
+    """Only a picture. `benchmarks.clusters` has the figures."""
+    figure = Figure(figsize=(10, 6.4), layout="constrained")
+    left, right = figure.subfigures(1, 2, width_ratios=[3, 2])
+    panels = left.subplot_mosaic("A;B") | right.subplot_mosaic("C")
+    world = quaketree.read_catalog(real_catalog("global/usgs_m5.5_1965-2016.csv.gz"))
+    for axes, title, options in [
+        (panels["A"], "Strong links at d = 1.3", {}),
+        (
+            panels["B"],
+            "With --reach 2 --distance hypocentral",
+            {"reach": 2, "distance": "hypocentral"},
+        ),
+    ]:
+        tags = quaketree.cluster(world, d=1.3, **options).to_pandas().set_index("id")
+        place = pd.DataFrame({"x": (tags.longitude + 25) % 360 - 25, "y": tags.latitude})
+        children = tags[tags.clustered]
+        ends = np.stack([place.loc[children.index], place.loc[children.parent_id]], axis=1)
+        ends[:, 1, 0] -= 360 * np.round((ends[:, 1, 0] - ends[:, 0, 0]) / 360)  # the shorter way
+        axes.plot(place.x, place.y, ".", color=GREY, markersize=1)
+        axes.add_collection(LineCollection(ends, colors=ORANGE, linewidths=0.3, zorder=3))
+        axes.set(title=title, aspect="equal", xlim=(-25, 335), ylim=(-75, 85), ylabel="Latitude")
+    panels["B"].set_xlabel("Longitude east")
+
+    files = [real_catalog(f"norcal/{year}.csv.gz") for year in (2007, 2008, 2009)]
+    tags, axes = quaketree.cluster(files, eta0="local").to_pandas(), panels["C"]
+    dots = axes.scatter(tags.longitude, tags.latitude, c=tags.log10_eta0, s=2, linewidths=0)
+    axes.annotate("The Geysers", (-122.8, 38.8), (-125.3, 37.6), arrowprops={"arrowstyle": "-"})
+    axes.set(title="Northern California, --eta0 local", xlim=(-125.5, -117.5), ylim=(34.5, 42.5))
+    axes.set(aspect=1.28, xlabel="Longitude")
+    right.colorbar(dots, ax=axes, location="bottom", label="log₁₀ η₀")
+    save(figure, IMAGES / "validation-links.png")
+
+
 def log10_etas(table):
     return table["log10_eta"].drop_null().to_numpy()
 
@@ -205,7 +240,7 @@ def print_row(*cells):
 
 def main():
     models = (poisson_field, three_models, etas_recovery)
-    run_parts("Validation", *models, california, cut_offs_and_dimensions)
+    run_parts("Validation", *models, california, cut_offs_and_dimensions, links_and_thresholds)
 
 
 if __name__ == "__main__":

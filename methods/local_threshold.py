@@ -6,8 +6,10 @@ inside the rupture of a large earthquake, η stays low for years. So a link that
 parent's rupture counts as censored. It says only that the background there would have given a
 greater η.
 
-At each of many places, the 90% quantile of log₁₀ η among the nearest events is found by the
-Kaplan-Meier estimator. The threshold lies 1.65 below it, where 5% of an exponential law is left.
+At each of many places, the law of η among the nearest events is found by the Kaplan-Meier
+estimator. The threshold is where 5% of an exponential law with the same 90% quantile is left. That
+is too high where the background is uneven, because its sparsest part sets the quantile. So the
+median of the links above that threshold gives a second estimate, and the lower of the two holds.
 Between the places it is interpolated.
 """
 
@@ -23,7 +25,10 @@ from .geometry import cartesian_km, point, squared_chord
 from .rupture import subsurface_length_km
 
 _QUANTILE, _FALSE_LINKS = 0.9, 0.05
-_DECADES_BELOW = math.log10(math.log(1 - _QUANTILE) / math.log(1 - _FALSE_LINKS))
+#: In an exponential law, the decades from the threshold up to the quantile, 1.65, and up to the
+#: median of what lies above the threshold, 1.16.
+_BELOW_QUANTILE = math.log10(math.log(1 - _QUANTILE) / math.log(1 - _FALSE_LINKS))
+_BELOW_MEDIAN = math.log10(1 + math.log(0.5) / math.log(1 - _FALSE_LINKS))
 #: A neighbourhood has this many events, or an eighth of the catalog if that is fewer...
 _NEIGHBOURS, _LARGEST_SHARE = 3000, 1 / 8
 #: ...but no fewer sampled links than this.
@@ -65,11 +70,16 @@ def background_threshold(log10_eta: Floats, is_censored: Flags) -> float:
     0.05
     """
     order = np.lexsort((is_censored, log10_eta))
-    at_risk = np.arange(len(order), 0, -1)
+    ordered, at_risk = log10_eta[order], np.arange(len(order), 0, -1)
     survival = np.cumprod(1 - ~is_censored[order] / at_risk)
-    # If the greatest values are all censored, the quantile is at least the last of them.
-    position = min(int(np.count_nonzero(survival > 1 - _QUANTILE)), len(order) - 1)
-    return float(log10_eta[order[position]]) - _DECADES_BELOW
+
+    def exceeded_by(share: float) -> float:
+        # If the greatest values are all censored, it is at least the last of them.
+        return float(ordered[min(int(np.count_nonzero(survival > share)), len(order) - 1)])
+
+    first = exceeded_by(1 - _QUANTILE) - _BELOW_QUANTILE
+    weak = np.min(survival[ordered <= first], initial=1)
+    return min(first, exceeded_by(weak / 2) - _BELOW_MEDIAN)
 
 
 def fit_places(sample: LinkSample, links: int) -> Places:

@@ -18,8 +18,9 @@ from .rupture import subsurface_length_km
 _USUAL_REACH, _MOST_BEYOND_REACH = 2, 0.03
 #: One threshold suits a catalog if its local ones, but for a tenth at each end, span fewer decades.
 _WIDEST_SPREAD = 1.25
-#: A catalog with one mode is taken for one sequence if more of its links end within a rupture.
-_MOST_IN_RUPTURE = 1 / 3
+#: A catalog with one mode is taken for one sequence if more of its links than these end within a
+#: rupture, and are strong at the fallback threshold.
+_MOST_IN_RUPTURE, _MOST_STRONG = 1 / 3, 0.9
 
 
 @overload
@@ -121,21 +122,27 @@ def _obstacle(links: LinkStatistics, parameters: Parameters, *, is_bimodal: bool
         return None
     if parameters.eta0 == "auto":
         return "log10 eta is not bimodal, as in a Poisson field or a single sequence"
-    if links.sample.is_in_rupture.mean() > _MOST_IN_RUPTURE:
+    usual = math.log10(FALLBACK_ETA0) + _fallback_shift(links.sample, parameters)
+    strong = np.mean(is_strong(links.sample.log10_eta, usual))
+    if links.sample.is_in_rupture.mean() > _MOST_IN_RUPTURE and strong > _MOST_STRONG:
         return "the catalog looks like a single sequence, with no background to measure"
     return None
 
 
-def _fallback(
-    sample: LinkSample, parameters: Parameters, cause: str
-) -> tuple[Threshold, list[str]]:
-    """10⁻⁵ at the default d and b. With others, it moves as far as they move the median link."""
+def _fallback_shift(sample: LinkSample, parameters: Parameters) -> float:
+    """The decades by which these d and b, in place of the defaults, move the median link."""
     has_links = len(sample.log10_eta) > 0
     distance_km = np.maximum(sample.distance_km, parameters.min_distance) if has_links else 10.0
     magnitude = sample.parent_magnitude if has_links else 3.0
     moved = (parameters.d - Parameters.d) * np.log10(distance_km)
     moved -= (parameters.b - Parameters.b) * magnitude
-    log10_eta0 = math.log10(FALLBACK_ETA0) + (shift := round(float(np.median(moved)), 2))
+    return round(float(np.median(moved)), 2)
+
+
+def _fallback(
+    sample: LinkSample, parameters: Parameters, cause: str
+) -> tuple[Threshold, list[str]]:
+    log10_eta0 = math.log10(FALLBACK_ETA0) + (shift := _fallback_shift(sample, parameters))
     used = "1e-5"
     if shift:
         used = (

@@ -76,7 +76,7 @@ def _certain(block: TableRef, links: TableRef, kept: Flags, store: Store) -> Sco
 
 def _scored(block: TableRef, values: list[Floats], kept: Flags, store: Store) -> Scored:
     events = block.load()
-    columns = [*(pa.array(figure, mask=~np.isfinite(figure)) for figure in values), pa.array(kept)]
+    columns = [*(pa.array(column, mask=~np.isfinite(column)) for column in values), pa.array(kept)]
     return Scored(
         scores=store.put(insert_columns(events, len(EVENTS), _FIELDS, columns)),
         kept=store.put(events.filter(columns[-1])),

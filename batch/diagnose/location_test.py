@@ -48,10 +48,8 @@ def perturbations(
 ) -> Iterator[Genealogy]:
     """The result as it would be with other epicentres, one trial at a time."""
     metric = Metric.from_parameters(source.reader.parameters)
-    observed, log10_eta0 = (
-        events_of(events, metric),
-        thresholds_of(events, source.reader.log10_eta0),
-    )
+    observed = events_of(events, metric)
+    log10_eta0 = thresholds_of(events, source.reader.log10_eta0)
     for trial in range(parameters.trials):
         monitor.progress("Perturbing epicentres", trial, parameters.trials)
         random = np.random.default_rng([parameters.seed, 1, trial])

@@ -87,13 +87,18 @@ def run_analysis(
 def with_previous_threshold(
     step: PlannedAnalysis, previous: Path, monitor: Monitor
 ) -> PlannedAnalysis:
-    """The step with the threshold of an earlier run, unless that was made in another way."""
+    """The step with the threshold of an earlier run, if only their periods and catalogs differ."""
     request = step.request
     try:
-        summary = ClusteringReader(previous).summary
+        before = ClusteringReader(previous)
+        summary = before.summary
         was_fitted = summary["eta0_source"] in ("fitted", "local") or "eta0_from" in summary
-        if was_fitted and request.parameters.eta0 == (
-            "local" if "local_eta0" in summary else "auto"
+        eta0 = "local" if "local_eta0" in summary else "auto"
+        period = {"start": request.selection.start, "end": request.selection.end}
+        if (
+            was_fitted
+            and request.parameters == dataclasses.replace(before.parameters, eta0=eta0)
+            and request.selection == dataclasses.replace(before.selection, **period)
         ):
             request = dataclasses.replace(request, source=ThresholdSource(eta0_from=previous))
             return step._replace(request=reuse_threshold(request))

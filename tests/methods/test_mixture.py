@@ -35,6 +35,14 @@ def test_the_fit_is_the_maximum_of_the_unbinned_likelihood():
     assert fit["quality"] == pytest.approx(np.maximum(posterior, 1 - posterior).mean(), abs=1e-4)
 
 
+def test_a_thin_upper_tail_does_not_hide_the_two_modes():
+    rng = np.random.default_rng(3)
+    modes = [(-6.2, 1.1, 6000), (-4.2, 0.5, 3700), (2.0, 0.7, 300)]
+    fit = fit_mixture(EtaHistogram.from_values(np.concatenate([rng.normal(*m) for m in modes])))
+    assert fit["bimodal"]
+    assert fit["means"] == pytest.approx([-6.2, -4.2], abs=0.1)
+
+
 def test_merged_histograms_equal_the_histogram_of_all():
     values = np.append(two_modes(1000), [np.inf, np.nan, -900.0])
     merged = EtaHistogram.merge(

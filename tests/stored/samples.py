@@ -28,6 +28,7 @@ CATALOG, MESSAGES = HERE / "catalog.csv", HERE / "messages.jsonl"
 #: By the name of a sample, less its version: the command whose kind of result it is.
 KINDS = {
     "cluster": "cluster",
+    "cluster-local": "cluster",
     "export": "cluster",
     "correlate": "correlate",
     "correlate-sampled": "correlate",
@@ -65,6 +66,7 @@ def write_results(folder):
         for words in (
             "cluster catalog.csv -o cluster --csv --carry error_km --b auto --d auto"
             " --block-size 110 --t0 20y --r0 500 --start 1980 --min-magnitude 1",
+            "cluster catalog.csv -o cluster-local --eta0 local --reach 2 --t0 20y --r0 500",
             "stream --state tagger --history cluster --input messages.jsonl",
             "export --state tagger -o export",
             "correlate catalog.csv -o correlate --r-edges 3,10,30,100,300"

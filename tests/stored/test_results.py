@@ -120,8 +120,8 @@ def test_a_stored_clustering_is_a_history_to_carry_on_from(sample):
 
         tagger.delete(largest["id"])
         rest = events.filter(pc.field("id") != largest["id"])
-        eta0 = 10 ** summary["log10_eta0"]
-        method = {"b": summary["parameters"]["b"], "d": summary["parameters"]["d"], "eta0": eta0}
+        method = {name: summary["parameters"].get(name) for name in ("b", "d", "reach")}
+        method["eta0_from"] = sample
         assert_same(tagger.to_arrow(), quaketree.cluster(rest, t0="20y", r0=500, **method).events)
 
 

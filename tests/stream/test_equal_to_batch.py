@@ -1,10 +1,12 @@
 """After any history, the messages sent amount to `cluster` on the final catalog."""
 
 import contextlib
+import functools
 import json
 import random
 import tempfile
 
+import pyarrow as pa
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -38,6 +40,8 @@ METHODS = [
     {"distance": "hypocentral", "max_depth": 20},
     {"b": 0, "d": 0, "eta0": 1e-3},
     {"d": 2.5, "b": 1.4, "q": 0.2, "min_magnitude": 2, "min_distance": 1},
+    # Magnitudes 3, 4 and 6 then reach across 0.01°, 0.1° and 1°, and smaller ones nowhere.
+    {"reach": 15, "min_reach": 0.5, "eta0": 1e-4},
 ]
 ROLLING = {"h_window": 3, "h_min_events": 5}
 
@@ -60,7 +64,10 @@ class Feed(RuleBasedStateMachine):
     def start(self, method, first):
         self.folder, self.method = tempfile.TemporaryDirectory(), method
         self.tagger, self.consumer = Tagger(self.folder.name, **method, **ROLLING), Consumer()
-        self.delivered = []
+        self.delivered, self.known = [], []
+        self.begin(first)
+
+    def begin(self, first):
         self.in_transit = [
             quake(chr(97 + k), **origin, updated=dated(0)) for k, origin in enumerate(first)
         ]
@@ -114,14 +121,43 @@ class Feed(RuleBasedStateMachine):
             # Batch refuses a catalog with no usable event.
             self.in_transit = [quake("anchor", 5, updated=dated(0))]
             self.deliver(random.Random(0), 1)
-            batch = batch_of(final_catalog(self.delivered), **self.method)
-            self.consumer.check(batch, **ROLLING)
+            batch = batch_of(final_catalog(self.known + self.delivered), **self.method)
+            self.consumer.check(batch, **ROLLING, has_history=bool(self.known))
             assert self.tagger.to_arrow() == batch.events
             assert self.tagger.to_arrow("clusters") == batch.clusters
 
 
-TestFeed = Feed.TestCase
-TestFeed.settings = settings(max_examples=40, stateful_step_count=30)
+@functools.cache
+def uneven_history():
+    """A dense field at 35° N and a sparse one to its north, so the feed's places differ in η₀."""
+    common = {
+        "events": 600,
+        "start": "2019",
+        "duration": "300d",
+        "min_magnitude": 1,
+        "max_magnitude": 4,
+    }
+    fields = [
+        quaketree.simulate("poisson", bbox=bbox, seed=seed, **common)
+        for seed, bbox in enumerate(["-117.01,34.99,-116.99,35.01", "-117.5,35.3,-116.5,36.3"])
+    ]
+    return quaketree.cluster(pa.concat_tables(fields), eta0="local", reach=15, min_reach=0.5)
+
+
+class FeedWithLocalThreshold(Feed):
+    @initialize(first=st.lists(origins, min_size=6, max_size=20))
+    def start(self, first):
+        history, self.folder = uneven_history(), tempfile.TemporaryDirectory()
+        self.method = {"eta0": None, "eta0_from": history, "reach": 15, "min_reach": 0.5}
+        self.tagger = Tagger(self.folder.name, history=history, **ROLLING)
+        self.consumer, self.delivered = Consumer(history), []
+        self.known = [message | {"updated": dated(-1)} for message in as_messages(history.events)]
+        self.begin(first)
+
+
+TestFeed, TestFeedWithLocalThreshold = Feed.TestCase, FeedWithLocalThreshold.TestCase
+TestFeed.settings = settings(max_examples=50, stateful_step_count=30)
+TestFeedWithLocalThreshold.settings = settings(max_examples=10, stateful_step_count=30)
 
 
 def feed_through(tagger, feed, consumer, seed):
@@ -144,7 +180,9 @@ def test_an_untidy_feed_of_an_awkward_catalog(seed, method, monkeypatch):
     consumer.check(batch_of(final_catalog(feed), **method), 20, 100)
 
 
-@pytest.mark.parametrize("method", [{"eta0": "auto"}, {"t0": "30d"}])
+@pytest.mark.parametrize(
+    "method", [{"eta0": "auto"}, {"t0": "30d"}, {"eta0": "local", "reach": 2, "min_reach": 20}]
+)
 @unpainted()
 def test_a_history_is_revised_and_carried_on(method, tmp_path):
     events = quaketree.simulate("etas", events=2500, seed=3)
@@ -157,7 +195,10 @@ def test_a_history_is_revised_and_carried_on(method, tmp_path):
         assert tagger.log10_eta0 == history.log10_eta0
         assert tagger.to_arrow("clusters") == history.clusters
         consumer = feed_through(tagger, feed, Consumer(history), seed=1)
-    batch = batch_of(final_catalog(known + feed), **method | {"eta0": 10**history.log10_eta0})
+        tagger.save(tmp_path / "export")
+    batch = batch_of(final_catalog(known + feed), **method | {"eta0": None, "eta0_from": history})
+    with Tagger(history=tmp_path / "export") as tagger:
+        assert tagger.to_arrow() == batch.events
     consumer.check(batch, has_history=True)
 
 

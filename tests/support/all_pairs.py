@@ -33,25 +33,29 @@ def check_parents(
     t0=None,
     min_distance=0.01,
     distance="epicentral",
+    reach=None,
+    min_reach=100,
 ):
     """Assert that each row's link is the one that a scan of all earlier events gives.
 
-    Two programs may round differently, so candidates within 1e-9 of the least η or of r₀ may go
-    either way. Candidates that tie by construction may not.
+    Two programs may round differently, so candidates within 1e-9 of the least η or of a limit may
+    go either way. Candidates that tie by construction may not.
     """
     ids = np.array(table["id"].to_pylist(), object)
     time = table["time"].to_numpy().astype("int64")
     place = [table[name].to_numpy() for name in ("latitude", "longitude", "depth")]
     magnitude = table["magnitude"].to_numpy()
     assert list(zip(time, ids, strict=True)) == sorted(zip(time, ids, strict=True))
-    r0 = np.inf if r0 is None else r0
+    limit = np.full(len(table), np.inf if r0 is None else r0, float)
+    if reach is not None:
+        limit = np.minimum(limit, np.maximum(min_reach, reach * 10 ** (0.59 * magnitude - 2.44)))
     t0_us = np.inf if t0 is None else t0 // t0.resolution
 
     for j in range(len(table)) if rows is None else rows:
         (link,) = table.slice(j, 1).to_pylist()
         km, delay_us = distances_km(*place, j, distance), time[j] - time
         in_time = (delay_us > 0) & (delay_us <= t0_us)
-        surely = in_time & (km <= r0 * (1 - TOLERANCE))
+        surely = in_time & (km <= limit * (1 - TOLERANCE))
         floored = np.maximum(km, min_distance)
         log_t = np.log10(np.maximum(delay_us, 1) / YEAR_US) - q * b * magnitude
         log_r = d * np.log10(floored) - (1 - q) * b * magnitude
@@ -62,7 +66,7 @@ def check_parents(
 
         (i,) = np.flatnonzero(ids == link["parent_id"])
         assert in_time[i]
-        assert km[i] <= r0 * (1 + TOLERANCE)
+        assert km[i] <= limit[i] * (1 + TOLERANCE)
         assert ((log_t + log_r)[surely] >= log_t[i] + log_r[i] - TOLERANCE).all()
         same_place = np.logical_and.reduce([column == column[i] for column in place])
         both_floored = np.maximum(km, km[i]) < min_distance * (1 - TOLERANCE)
@@ -81,7 +85,9 @@ def check_forest(events, clusters, log10_eta0, distance="epicentral"):
     rows = events.to_pylist()
     families, root, generation = defaultdict(list), {}, {}
     for row in rows:
-        strong = row["parent_id"] is not None and row["log10_eta"] <= log10_eta0
+        strong = row["parent_id"] is not None and row["log10_eta"] <= row.get(
+            "log10_eta0", log10_eta0
+        )
         root[row["id"]] = root[row["parent_id"]] if strong else row["id"]
         generation[row["id"]] = generation[row["parent_id"]] + 1 if strong else 0
         families[root[row["id"]]].append(row)

@@ -62,7 +62,7 @@ catalogs = st.builds(
     awkward_catalog, st.integers(0, 2**32), st.sampled_from([150, 400, 40, 9, 3, 2, 1, 0])
 )
 
-methods = st.fixed_dictionaries(
+_unlimited_methods = st.fixed_dictionaries(
     {
         "d": st.sampled_from([1.6, 0.0, 2.0]) | st.floats(0, 4),
         "b": st.sampled_from([1.0, 0.0, 40.0]) | st.floats(0, 3),
@@ -73,3 +73,7 @@ methods = st.fixed_dictionaries(
         "distance": st.sampled_from(["epicentral", "hypocentral"]),
     }
 )
+_reaches = st.just({}) | st.fixed_dictionaries(
+    {"reach": st.sampled_from([2, 0.1, 40]), "min_reach": st.sampled_from([100, 0.001, 3])}
+)
+methods = st.builds(dict.__or__, _unlimited_methods, _reaches)

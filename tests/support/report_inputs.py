@@ -89,7 +89,7 @@ def _linked(events, parameters):
     ids, time, latitude, longitude, _, magnitude = (np.array(tags[name]) for name in EVENTS.names)
     metric = Metric.from_parameters(parameters)
     position = cartesian_km(latitude, longitude, np.zeros(len(tags)))
-    parent, log10_eta, distance_km = nearest_earlier(Events(time, position, magnitude), metric)
+    parent, log10_eta, distance_km, _ = nearest_earlier(Events(time, position, magnitude), metric)
     linked, strong = parent >= 0, log10_eta <= np.log10(parameters.eta0)
     delay_us = np.where(linked, time - time[parent], 0)
     log10_t, log10_r, delay_days = rescale(delay_us, distance_km, magnitude[parent], metric)

@@ -20,7 +20,7 @@ def parent_ids(events, **options):
     return quaketree.find_parents(events, **options)["parent_id"].to_pylist()
 
 
-@settings(max_examples=120)
+@settings(max_examples=160)
 @given(awkward.catalogs, awkward.methods)
 def test_parents_are_those_of_all_pairs(events, method):
     found = quaketree.find_parents(events, **method)
@@ -29,7 +29,7 @@ def test_parents_are_those_of_all_pairs(events, method):
     check_parents(found, **method)
 
 
-@settings(max_examples=120)
+@settings(max_examples=160)
 @given(awkward.catalogs, awkward.methods, st.integers(2, 12))
 def test_blocks_and_row_order_change_no_bit(events, method, blocks):
     backwards = events.take(np.arange(len(events))[::-1].copy())
@@ -44,6 +44,14 @@ def test_threads_and_blocks_agree_on_larger_catalogs(seed):
     assert quaketree.find_parents(events, threads=4).equals(found)
     assert quaketree.find_parents(events, block_size=4000).equals(found)
     check_parents(found, rows=range(0, len(events), 700))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_reach_is_exact_on_larger_catalogs(seed):
+    events, method = awkward_catalog(seed, 12_000), {"reach": 2, "min_reach": 10.0 ** (seed % 3)}
+    found = quaketree.find_parents(events, **method)
+    assert quaketree.find_parents(events, block_size=2500, **method).equals(found)
+    check_parents(found, rows=range(0, len(events), 300), **method)
 
 
 def test_one_link_by_hand():
@@ -72,6 +80,27 @@ def test_a_distance_of_exactly_r0_is_within_it(block_size, distance):
     r0 = quaketree.find_parents(events, **options)["parent_distance_km"][2].as_py()
     assert parent_ids(events, r0=r0, **options) == [None, None, "e0"]
     assert parent_ids(events, r0=math.nextafter(r0, 0), **options) == [None, None, None]
+
+
+@block_sizes
+def test_an_event_beyond_a_great_earthquakes_reach_finds_its_local_parent(block_size):
+    # An M 9 reaches twice 741 km, which is 13.33 degrees.
+    events = events_table(
+        [0, YEAR_US, YEAR_US + DAY_US, YEAR_US + DAY_US],
+        latitude=[13.4, 0, 13.3, 13.35],
+        magnitude=[3, 9, 3, 3],
+    )
+    assert parent_ids(events, block_size=block_size) == [None, "e0", "e1", "e1"]
+    assert parent_ids(events, reach=2, block_size=block_size) == [None, None, "e1", "e0"]
+
+
+@block_sizes
+def test_a_distance_of_exactly_min_reach_is_within_it(block_size):
+    events = events_table([0, 1, 2], latitude=[34.0, -60.0, 34.3])
+    km = quaketree.find_parents(events)["parent_distance_km"][2].as_py()
+    options = {"reach": 2, "block_size": block_size}
+    assert parent_ids(events, min_reach=km, **options) == [None, None, "e0"]
+    assert parent_ids(events, min_reach=math.nextafter(km, 0), **options) == [None, None, None]
 
 
 @block_sizes

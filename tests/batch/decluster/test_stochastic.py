@@ -33,15 +33,19 @@ def all_pairs(
     t0=None,
     min_distance=0.01,
     distance="epicentral",
+    reach=np.inf,
+    min_reach=100,
 ):
     """Every event's log η and mean log κ. Only the random times come from the product."""
     time, number = column(events, "time").astype("int64"), np.arange(len(events))
     place = [column(events, name) for name in ("latitude", "longitude", "depth")]
     km = np.array([distances_km(*place, j, distance) for j in number])
 
+    reach_km = np.maximum(min_reach, reach * 10 ** (0.59 * column(events, "magnitude") - 2.44))
+
     def nearest(others_us, allowed):
         delay = time[:, None] - others_us
-        within = (delay > 0) & (km <= (r0 or np.inf))
+        within = (delay > 0) & (km <= (r0 or np.inf)) & (km <= reach_km)
         within &= delay <= (t0 // t0.resolution if t0 else np.inf)
         eta = delay / YEAR_US * np.maximum(km, min_distance) ** d
         return np.ma.log10(np.ma.masked_array(eta, ~(within & allowed)).min(axis=1))

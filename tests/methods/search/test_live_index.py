@@ -25,10 +25,16 @@ def all_pairs(entries, parameters):
     km = np.sqrt(sum((entries[axis][:, None] - entries[axis]) ** 2 for axis in "xyz"))
     eta = delay_us / YEAR_US * np.maximum(km, parameters.min_distance) ** parameters.d
     eta[(delay_us <= 0) | (delay_us > parameters.t0_us) | (km > parameters.r0_km)] = np.inf
+    if parameters.reach:
+        rupture_km = 10 ** (0.59 * entries["magnitude"] - 2.44)
+        eta[km > np.maximum(parameters.min_reach, parameters.reach * rupture_km)] = np.inf
     return np.log10(eta) - parameters.b * entries["magnitude"]
 
 
-@pytest.mark.parametrize("method", [{}, {"t0": "200d", "r0": 5}, {"d": 3, "b": 0}, {"b": 3}])
+@pytest.mark.parametrize(
+    "method",
+    [{}, {"t0": "200d", "r0": 5}, {"d": 3, "b": 0}, {"b": 3}, {"reach": 300, "min_reach": 2}],
+)
 def test_both_questions_get_the_answers_of_all_pairs(method, monkeypatch):
     monkeypatch.setattr(live_index, "LARGEST_SEGMENT", 1500)
     parameters, rng = Parameters(distance="hypocentral", **method), np.random.default_rng(5)
