@@ -13,12 +13,13 @@ from quaketree.batch.engine.base import Engine, shuffle
 from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, array
 from quaketree.catalog.clean.order import in_canonical_order
 from quaketree.catalog.clean.selection import select_events
+from quaketree.catalog.clean.selection_warnings import selection_warnings
 from quaketree.catalog.parse.ids import id_buckets
 from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.catalog.storage.summary import CatalogFacts
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.errors import CatalogError
-from quaketree.schemas.options.catalog import CatalogRequest
+from quaketree.schemas.options.catalog import CatalogRequest, ConvertRequest
 from quaketree.schemas.options.execution import DEFAULT_BLOCK_SIZE
 from quaketree.schemas.options.reading import ReadOptions
 
@@ -185,6 +186,8 @@ def _facts(
     times_us = [time_us for ends in ends_us for time_us in ends]
     span_us = (times_us[0], times_us[-1]) if times_us else None
     warnings = statistics.finish(request.reading)
+    is_analysis = type(request) not in (CatalogRequest, ConvertRequest)
+    warnings += selection_warnings(request.selection, statistics, is_analysis=is_analysis)
     return CatalogFacts(inputs, request.selection, statistics, sum(sizes), span_us, warnings)
 
 

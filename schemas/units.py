@@ -8,6 +8,9 @@ from fractions import Fraction
 from .errors import ParameterError
 
 EARTH_RADIUS_KM = 6371.0
+#: A position this close to a selection's edge, about a metre, lies on it. That is more than single
+#: precision moves a coordinate of up to 256°, and less than the last digit of five decimals.
+TOLERANCE_DEGREES = 9e-6
 
 SECOND_US = 1_000_000
 MINUTE_US = 60 * SECOND_US

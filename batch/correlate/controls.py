@@ -13,14 +13,20 @@ from quaketree.batch.engine.base import Engine, shuffle
 from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, array
 from quaketree.batch.ingest import TimeBlocks
 from quaketree.batch.points import time_block_of
+from quaketree.catalog.clean.hours import within_hours
 from quaketree.methods.geometry import cartesian_km
 from quaketree.methods.random_draws import shuffled, uniform
 from quaketree.schemas.arrays import Floats, Ints
 from quaketree.schemas.options.correlate import CorrelationParameters
+from quaketree.schemas.options.hours import Hours
+from quaketree.schemas.options.selection import Selection
 
 from .references import PointBlocks, ReferenceCounts, replaced
+from .triangles import points_in, selected_triangles
 
 _STEP = "Making the control"
+#: A time outside the selected hours is drawn again. This is enough for a quarter of an hour a day.
+_MOST_DRAWS = 2000
 
 
 def reshuffled(engine: Engine, point_blocks: PointBlocks, seed: int) -> PointBlocks:
@@ -57,12 +63,19 @@ def _take_times(block: TableRef, assigned: TableRef, *, store: Store) -> TableRe
 
 
 def uniformly_random(
-    engine: Engine, blocks: TimeBlocks, point_blocks: PointBlocks, parameters: CorrelationParameters
+    engine: Engine,
+    blocks: TimeBlocks,
+    point_blocks: PointBlocks,
+    parameters: CorrelationParameters,
+    selection: Selection,
 ) -> PointBlocks:
-    """As many events, spread evenly over the catalog's span, latitudes, longitudes and depths."""
+    """As many events, spread evenly over the catalog's span, latitudes, longitudes and depths.
+
+    They keep to the polygons and hours of the selection, as the real ones do.
+    """
     store, count = engine.store, len(point_blocks.blocks)
     extents = engine.map(_STEP, _extent, blocks.events, parameters=parameters)
-    volume = engine.call(_volume, extents, blocks.span_us)
+    volume = engine.call(_volume, extents, blocks.span_us, selection)
     drawn = engine.map(
         _STEP,
         _draw,
@@ -102,16 +115,23 @@ class _Volume(NamedTuple):
     least: Floats
     size: Floats
     span_us: tuple[int, int]
+    #: The part of that box which the selection's polygons leave, if it has any.
+    triangles: Floats | None
+    hours: Hours | None
 
 
-def _volume(extents: Sequence[Floats], span_us: tuple[int, int] | None) -> _Volume:
+def _volume(
+    extents: Sequence[Floats], span_us: tuple[int, int] | None, selection: Selection
+) -> _Volume:
     least, greatest = np.min(extents, axis=0)[0], np.max(extents, axis=0)[1]
     if np.isinf(least).any():  # no event is located
         least = greatest = np.zeros_like(least)
     size = greatest - least
     # A region across 180° is narrow only when longitudes run from 0° to 360°.
     axes = [0, 1, 2 if size[2] <= size[3] else 3]
-    return _Volume(least[axes], size[axes], span_us or (0, 0))
+    least, size = least[axes], size[axes]
+    triangles = selected_triangles(selection, least[[2, 0]], (least + size)[[2, 0]])
+    return _Volume(least, size, span_us or (0, 0), triangles, selection.hours_of_day)
 
 
 class _Drawn(NamedTuple):
@@ -126,9 +146,17 @@ def _draw(block: TableRef, *, volume: _Volume, seed: int, count: int, store: Sto
         least + size * uniform(number, seed, f"uniform {axis}")
         for axis, (least, size) in enumerate(zip(volume.least, volume.size, strict=True))
     )
+    if volume.triangles is not None:
+        longitude, sine = points_in(volume.triangles, number, seed)
     position = cartesian_km(np.degrees(np.arcsin(sine.clip(-1, 1))), longitude, depth)
     first_us, length_us = volume.span_us[0], volume.span_us[1] - volume.span_us[0] + 1
     elapsed_us = (length_us * uniform(number, seed, "uniform time")).astype(np.int64)
+    if volume.hours is not None:
+        again = np.arange(len(number))
+        for turn in range(_MOST_DRAWS):
+            if not len(again := again[~within_hours(first_us + elapsed_us[again], volume.hours)]):
+                break
+            elapsed_us[again] = length_us * uniform(number[again], seed, f"uniform time {turn}")
     table = replaced(
         table,
         time_us=first_us + elapsed_us,

@@ -52,7 +52,7 @@ def correlation_job(job: Job, request: CorrelationRequest) -> JobOutput[Correlat
         if kind == "reshuffled":
             control = reshuffled(engine, point_blocks, parameters.seed)
         else:
-            control = uniformly_random(engine, blocks, point_blocks, parameters)
+            control = uniformly_random(engine, blocks, point_blocks, parameters, request.selection)
         control_work = divide(engine, control, axes.grid, axes.bands)
         control_bands = _count(
             engine, f"Counting {kind} pairs", control_work, reference_counts, axes

@@ -43,7 +43,8 @@ def unsteady_b(run: RunDiagnosis, magnitude: Floats) -> Iterator[str]:
 
 def _unlike(runs: Sequence[RunDiagnosis]) -> Iterator[str]:
     settings: list[dict[str, Any]] = [
-        {**run["parameters"], "min_magnitude": run["selection"].get("min_magnitude")}
+        run["parameters"]
+        | {key: run["selection"].get(key) for key in ("min_magnitude", "max_magnitude", "hours")}
         for run in runs
     ]
     differing = [

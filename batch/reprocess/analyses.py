@@ -150,7 +150,9 @@ def _inherited(cluster: PlannedAnalysis, own: Values) -> Values:
 def _timing(context: Context, values: Values) -> PlannedAnalysis:
     by_cluster = "min_cluster_size" in values
     if by_cluster and (cluster := context.cluster_request("min_cluster_size tests clusters")):
-        selection = narrowed(cluster.selection, "cluster", values)
+        # The clustered events are rid of the excluded types already.
+        outer = dataclasses.replace(cluster.selection, exclude_types=())
+        selection = narrowed(outer, "cluster", values)
         options = values | {"carry": cluster.reading.carry} | selection.to_options()
     else:
         options = context.with_catalog(values)

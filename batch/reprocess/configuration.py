@@ -170,6 +170,10 @@ def _anchor_paths(document: dict[str, Any], home: Path) -> None:
     for table in (document.get(name, {}) for name in ANALYSES):
         if table.get("eta0_from", LATEST) != LATEST:
             table["eta0_from"] = _absolute(table["eta0_from"], home)
+    for table in (document.get(name, {}) for name in ("catalog", *ANALYSES)):
+        for key in ("polygon", "exclude_polygon"):
+            if isinstance(table.get(key), str):
+                table[key] = _absolute(table[key], home)
     if (files := document["catalog"].get("files")) is not None:
         document["catalog"]["files"] = [
             _pattern(file, home) if isinstance(file, str) else file
@@ -216,6 +220,8 @@ def _catalog(selection: Selection, values: Values) -> list[str] | MirrorSettings
     if "service" in values:
         for key in values.keys() & _READING.keys() - {"carry"}:
             raise ParameterError(f"{key} says how to read files, so it does not go with service")
+        # The analyses exclude types themselves, and so can tell a type that no event has.
+        selection = dataclasses.replace(selection, exclude_types=())
         return dataclasses.replace(MirrorSettings.from_options(values), selection=selection)
     for key in values.keys() & _MIRROR.keys():
         raise ParameterError(f"{key} is for the copy of a service, so it does not go with files")

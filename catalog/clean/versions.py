@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quaketree.catalog.arrays import flags, floats, integers, whole
-from quaketree.catalog.parse.batches import FILE, KEY, KIND, LINE, UPDATED, WORKING_NAMES
+from quaketree.catalog.parse.batches import FILE, KEY, KIND, LINE, TYPE, UPDATED, WORKING_NAMES
 from quaketree.catalog.parse.dates import NO_TIME
 from quaketree.catalog.parse.event_types import Kind
 from quaketree.catalog.parse.ids import content_ids
@@ -163,7 +163,7 @@ def _winners(rows: pa.Table, event: Ints) -> Ints:
         kinds != Kind.ALIAS,
         is_deletion,
         # The rest only breaks ties, the last few so that no trace of the rows' order is left.
-        *(rows[name] for name in (*EVENTS.names[1:], KIND, *carried, FILE, LINE)),
+        *(rows[name] for name in (*EVENTS.names[1:], KIND, TYPE, *carried, FILE, LINE)),
     ]
     table = pa.table(ranks, names=[str(position) for position in range(len(ranks))])
     order = integers(pc.sort_indices(table, [(name, "descending") for name in table.column_names]))

@@ -14,10 +14,12 @@ NONE_REJECTED = REJECTED.empty_table()
 
 # Columns that rows have only until `select_events`. No carried name starts with a space.
 KEY, UPDATED, KIND, FILE, LINE = " key", " updated", " kind", " file", " line"
+TYPE = " type"
 _WORKING = [
     (KEY, pa.int64()),  # a hash of the id
     (UPDATED, pa.int64()),  # null where the file does not say
     (KIND, pa.int8()),
+    (TYPE, pa.string()),  # the event's type, as the file writes it
     # These two are null unless the row lacks a value, for which it may yet be rejected.
     (FILE, pa.string()),
     (LINE, pa.int64()),

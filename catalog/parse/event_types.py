@@ -53,9 +53,15 @@ def read_kinds(records: Records) -> NDArray[np.int8]:
 
 
 @lru_cache(maxsize=256)
+def type_name(event_type: str | None) -> str:
+    """The form in which types are compared, by `where_named` too."""
+    return normalised_name((event_type or "")[:99])
+
+
+@lru_cache(maxsize=256)
 def kind_of(event_type: str | None, status: str | None = None) -> Kind:
     """What `read_kinds` makes of one event."""
-    name = normalised_name((event_type or "")[:99])
+    name = type_name(event_type)
     if name in _DELETED or normalised_name((status or "")[:99]) in _DELETED_STATUS:
         return Kind.DELETED
     return Kind.OTHER if _is_other(name) else Kind.EARTHQUAKE

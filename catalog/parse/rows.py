@@ -75,6 +75,7 @@ def read_rows(records: Records, style: TimeStyle, options: ReadOptions) -> Batch
             pa.array(keys),
             _updates(records, style),
             pa.array(kinds),
+            as_text(records["type"]) if "type" in records else pa.nulls(len(records), pa.string()),
             *_places(records, np.isnan(values[2]) | np.isnan(values[3])),
         ],
         schema=row_schema(options.carry),

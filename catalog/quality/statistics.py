@@ -14,7 +14,7 @@ from .near_duplicates import NearDuplicates, Origin, near_duplicates_across
 #: The reasons for which a row goes to `rejected.csv`, as keys of `ReadStatistics.left_out`.
 REJECTIONS = ("unreadable", "no_time", "no_position", "no_magnitude", "no_depth")
 #: The other keys.
-EXCLUSIONS = ("duplicate", "deleted", "not_earthquake", "outside_selection")
+EXCLUSIONS = ("duplicate", "deleted", "not_earthquake", "excluded_type", "outside_selection")
 
 _Key = TypeVar("_Key")
 

@@ -102,6 +102,8 @@ def _about_difference(difference: Difference) -> str:
     sides = difference["before"], difference["after"]
     if all(isinstance(side, bool) for side in sides):
         return f"{difference['name']} was turned {'on' if difference['after'] else 'off'}"
+    if any(isinstance(side, dict) for side in sides) and "polygon" in difference["name"]:
+        return f"{difference['name']} was changed"
     shown = ["none" if side in (None, []) else str(side) for side in sides]
     if all(isinstance(side, float) for side in sides):
         # As many digits as it takes to tell them apart.

@@ -10,6 +10,7 @@ from importlib.resources import files
 
 import jinja2
 
+from quaketree.schemas.options.polygons import checked_area
 from quaketree.schemas.units import counted
 
 _MISSING = "–"
@@ -55,6 +56,11 @@ def moment(time: datetime | str) -> str:
     return str(time)[:19].replace("T", " ")
 
 
+def area(geojson: object) -> str:
+    """The polygons of a stored selection, in words."""
+    return str(checked_area(geojson, "polygon")).replace("-", "−")
+
+
 @cache
 def _environment() -> jinja2.Environment:
     folder = files("quaketree.report") / "templates"
@@ -71,7 +77,7 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters.update(
-        number=number, measure=measure, share=share, counted=counted, moment=moment
+        number=number, measure=measure, share=share, counted=counted, moment=moment, area=area
     )
     # The page's security policy lets this one script run, and no other.
     script = read("page.js")

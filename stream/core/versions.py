@@ -12,7 +12,7 @@ import msgspec
 import pyarrow as pa
 from msgspec.structs import astuple
 
-from quaketree.catalog.clean.selection import outside
+from quaketree.catalog.clean.selection import is_excluded_type, outside
 from quaketree.catalog.parse.event_types import Kind, kind_of
 from quaketree.schemas.messages import EventMessage
 from quaketree.schemas.options.selection import Selection
@@ -50,7 +50,7 @@ class Version(msgspec.Struct, gc=False):
     def rank(self) -> tuple[Any, ...]:
         """The greatest wins. Ties are broken as they are between the rows of a file."""
         numbers = (-inf if value is None else value for value in astuple(self)[:8])
-        return (*numbers, kind_of(self.type), self.id)
+        return (*numbers, kind_of(self.type), self.id, self.type or "")
 
 
 class Resolution(NamedTuple):
@@ -165,12 +165,14 @@ class Versions:
 def _set_left_out(versions: list[Version], settings: TaggerSettings) -> None:
     """Set why each version is left out, if it is, as `select_events` would."""
     selection = settings.selection
-    needs_depth = settings.parameters.distance == "hypocentral" or selection.max_depth is not None
+    needs_depth = settings.parameters.distance == "hypocentral" or "depth" in selection.ranges
     for version, is_outside in zip(versions, _outside(versions, selection), strict=True):
         if version.is_deleted:
             version.left_out = "deleted"
         elif version.type and not selection.all_types and kind_of(version.type) == Kind.OTHER:
             version.left_out = "not_earthquake"
+        elif is_excluded_type(version.type, selection):
+            version.left_out = "excluded_type"
         elif is_outside:
             version.left_out = "outside_selection"
         elif version.magnitude is None:

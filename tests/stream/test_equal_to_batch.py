@@ -30,6 +30,7 @@ from tests.support.histories import (
     quake,
     untidy,
 )
+from tests.support.ray_casting import box
 
 pytestmark = pytest.mark.filterwarnings("ignore::quaketree.QuaketreeWarning")
 
@@ -178,6 +179,47 @@ def test_an_untidy_feed_of_an_awkward_catalog(seed, method, monkeypatch):
         consumer = feed_through(tagger, feed, Consumer(), seed)
     assert not consumer.rejected
     consumer.check(batch_of(final_catalog(feed), **method), 20, 100)
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"min_depth": 5, "max_magnitude": 3},
+        {"polygon": [(175, -20), (-170, -20), (-178, -10)]},
+        {"exclude_polygon": box(178, -18, 183, -12)},
+        {"hours": "18-6 Pacific/Auckland"},
+        {"exclude_types": "Earthquake"},
+    ],
+    ids=lambda limits: "+".join(limits),
+)
+def test_an_untidy_feed_under_each_limit(limits):
+    events = quaketree.simulate(
+        "etas", events=400, seed=5, bbox="175,-20,-170,-10", min_magnitude=2
+    )
+    feed = untidy(events, seed=5)
+    with Tagger(**limits) as tagger:
+        consumer = feed_through(tagger, feed, Consumer(), seed=5)
+    batch = batch_of(final_catalog(feed), **limits)
+    assert 20 < len(batch.events) < len(batch_of(final_catalog(feed)).events)
+    consumer.check(batch)
+
+
+def test_the_tagger_has_the_tolerance_of_batch():
+    magnitudes = [2.3 - 0.2, 2.0999999046325684, 2.1000001, 2.09, 2.11]
+    feed = [quake(f"e{k}", k, each, updated=dated(0)) for k, each in enumerate(magnitudes)]
+    with Tagger(min_magnitude=2.1, max_magnitude=2.1) as tagger:
+        assert list(Consumer().read(tagger.apply(feed)).tags) == ["e0", "e1", "e2"]
+
+
+@pytest.mark.parametrize("types", [("lp", "earthquake"), (None, "lp"), ("Lp", "earthquake")])
+def test_of_versions_that_differ_only_in_type_the_one_that_batch_takes_wins(types):
+    feed = [quake("a", 9, updated=dated(0), type=None)]
+    feed += [quake("b", updated=dated(0), type=each) for each in types]
+    expected = batch_of(pa.Table.from_pylist(feed), exclude_types="lp").events
+    for order in (feed, feed[::-1]):
+        with Tagger(exclude_types="lp") as tagger:
+            tagger.apply(order)
+            assert tagger.to_arrow() == expected
 
 
 @pytest.mark.parametrize(

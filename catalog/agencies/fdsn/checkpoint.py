@@ -135,7 +135,7 @@ def checkpoint_beside(
 
 def _query_hash(service: FdsnService, selection: Selection) -> str:
     # Events of every type are kept in the parts.
-    limits = {name: value for name, value in selection.to_json().items() if name != "all_types"}
+    limits = {name: value for name, value in selection.to_json().items() if "types" not in name}
     query = json.dumps([service.name, service.url, limits], sort_keys=True)
     return hashlib.sha256(query.encode()).hexdigest()[:16]
 

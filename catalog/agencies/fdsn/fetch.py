@@ -10,6 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quaketree.catalog.agencies.http import ServiceError, ServiceUnavailableError, WebClient
+from quaketree.catalog.clean.selection import type_note
+from quaketree.catalog.clean.selection_warnings import about_time_zone, unseen_types
+from quaketree.catalog.parse.event_types import type_name, where_named
 from quaketree.catalog.storage.catalog_file import check_destination, write_events
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.fetch import FetchRequest
@@ -131,9 +134,12 @@ def _advice(error: ServiceError, is_kept: bool) -> str:
 
 def _rows(merger: Merger, selection: Selection, fetch_counts: Counter[str]) -> Iterator[pa.Table]:
     for events in merger.events():
-        events = selected(events, replace(selection, all_types=True))
+        events = selected(events, replace(selection, all_types=True, exclude_types=()))
         fetch_counts["any_type"] += len(events)
         fetch_counts["typed"] += len(events) - events["type"].null_count
+        for name in selection.exclude_types:
+            has_type = where_named(events["type"].combine_chunks(), type_name(name).__eq__)
+            fetch_counts[type_note(name)] += int(has_type.sum())
         events = selected(events, selection).drop_columns("deleted")
         # As text, which every format can hold and the readers understand.
         aliases = pc.binary_join(events["aliases"], ",")
@@ -156,3 +162,6 @@ def _warnings(
         yield "The service has no events for this selection."
     elif not (fetch_counts["typed"] or selection.all_types):
         yield "The service tells no event types, so any blasts are among the events."
+    if unseen := [name for name in selection.exclude_types if not fetch_counts[type_note(name)]]:
+        yield unseen_types(unseen)
+    yield from about_time_zone(selection)

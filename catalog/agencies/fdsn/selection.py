@@ -3,25 +3,27 @@
 import pyarrow as pa
 
 from quaketree.catalog.arrays import flags
-from quaketree.catalog.clean.selection import outside
+from quaketree.catalog.clean.selection import is_excluded_type, outside
 from quaketree.catalog.parse.event_types import Kind, kind_of, where_named
 from quaketree.schemas.options.selection import Selection
 
 from .services import FdsnService
 
 # Some services have strict bounds, and some compare values that they then print rounded.
-_MAGNITUDE_SLACK, _DEPTH_SLACK_KM, _POSITION_SLACK_DEGREES = 0.06, 1, 0.01
+_SLACK, _POSITION_SLACK_DEGREES = {"magnitude": 0.06, "depth": 1}, 0.01
 
 
 def loose_parameters(service: FdsnService, selection: Selection) -> dict[str, str]:
     """Parameters, other than times, that match every selected event and few others."""
     bounds = {}
-    if selection.min_magnitude is not None:
-        bounds["minmagnitude"] = selection.min_magnitude - _MAGNITUDE_SLACK
-    if selection.max_depth is not None:
-        bounds["maxdepth"] = selection.max_depth + _DEPTH_SLACK_KM
-    if selection.bbox is not None:
-        west, south, east, north = map(float, selection.bbox)
+    for name, (least, greatest) in selection.ranges.items():
+        if least is not None:
+            bounds[f"min{name}"] = least - _SLACK[name]
+        if greatest is not None:
+            bounds[f"max{name}"] = greatest + _SLACK[name]
+    # The standard has no polygons, so the service is asked for the box around them.
+    if bbox := selection.bbox or (selection.area and selection.area.bbox):
+        west, south, east, north = map(float, bbox)
         bounds["minlatitude"] = max(south - _POSITION_SLACK_DEGREES, -90)
         bounds["maxlatitude"] = min(north + _POSITION_SLACK_DEGREES, 90)
         if longitudes := _longitudes(service, west, east):
@@ -51,10 +53,11 @@ def selected(events: pa.Table, selection: Selection) -> pa.Table:
     """The rows of a `FETCHED` table that are not deleted and meet every limit of the selection."""
     events = events.filter(~flags(events["deleted"]))
     is_out = outside(events, selection)
-    for name, limit in (("magnitude", selection.min_magnitude), ("depth", selection.max_depth)):
-        if limit is not None:
-            is_out |= flags(events[name].is_null())
+    for name in selection.ranges:
+        is_out |= flags(events[name].is_null())
+    types = events["type"].combine_chunks()
+    if selection.exclude_types:
+        is_out |= where_named(types, lambda name: is_excluded_type(name, selection))
     if not selection.all_types:
-        types = events["type"].combine_chunks()
         is_out |= where_named(types, lambda name: kind_of(name) == Kind.OTHER)
     return events.filter(~is_out)

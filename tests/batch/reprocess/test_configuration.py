@@ -9,6 +9,7 @@ from quaketree.schemas.errors import ConfigurationError
 from quaketree.schemas.options.parameters import Parameters
 from tests.support.fdsn_server import FdsnServer
 from tests.support.paths import ROOT
+from tests.support.ray_casting import box
 
 #: What follows `files` in [catalog], and what is said of it.
 MISTAKES = [
@@ -37,6 +38,7 @@ MISTAKES = [
     ('[execution]\nmemory_limit = "2GB"', r"\[execution\] memory_limit .* give workers too"),
     ('[cluster]\n[execution]\nscheduler = "a b"', r"\[execution\] scheduler must look like"),
     ('[cluster]\n[execution]\nscratch = "night.toml/a"', r"\[execution\] scratch: cannot write"),
+    ('polygon = "gone.txt"', r"\[catalog\] polygon /\S+/gone.txt: cannot read it"),
     ("[diagnose]", r"\[diagnose\] examines .* needs a \[cluster\] table"),
     ("[timing]\nmin_cluster_size = 9", r"\[timing\] min_cluster_size .* needs a \[cluster\]"),
     ('[cluster]\n[diagnose]\nerror_column = "e"', r"\[diagnose\] error_column must be carried"),
@@ -92,6 +94,11 @@ def test_files_are_looked_for(site, files, complaint):
         ('end = "2000"', "end = 1999-12-31", "end = 2000-01-01T00:00:00-01:00"),
         ("min_magnitude = 3", "min_magnitude = 3.0", "min_magnitude = 2.9"),
         ("max_depth = 70", "max_depth = 30", "max_depth = 71"),
+        ("min_depth = 5", "min_depth = 6", "min_depth = 4"),
+        ("max_magnitude = 5", "max_magnitude = 4", "max_magnitude = 6"),
+        ('hours = "18-6"', 'hours = "22-24,0-6 UTC"', 'hours = "22-6:01"'),
+        ('hours = "18-6 UTC+9"', 'hours = "19-5 +09:00"', 'hours = "19-5"'),
+        tuple(f"polygon = {box(170, 0, east, 9)}" for east in (-170, 185, -169)),
         ("all_types = false", "all_types = false", "all_types = true"),
         ("bbox = [0, 0, 9, 9]", "bbox = [1, 0, 9, 8]", "bbox = [1, 0, 9, 10]"),
         ("bbox = [170, 0, 190, 9]", "bbox = [-175, 1, -171, 2]", "bbox = [-175, 1, 175, 2]"),
@@ -105,6 +112,20 @@ def test_an_analysis_may_narrow_the_selection_but_not_widen_it(site, outer, narr
     assert configuration.analyses["correlate"].request.selection == alone.selection
     with pytest.raises(ConfigurationError, match=rf"\[correlate\] {wider.split()[0]} asks for"):
         checked_configuration(site(f"{outer}\n[correlate]\n{wider}"))
+
+
+def test_an_analysis_adds_to_what_is_excluded_with_files_beside_the_configuration(site, tmp_path):
+    for name, west in (("mine", 0), ("field", 5)):
+        (tmp_path / name).write_text("".join(f"{x} {y}\n" for x, y in box(west, 0, west + 1, 1)))
+    path = site(
+        'exclude_polygon = "mine"\nexclude_types = "lp"\n[cluster]\n'
+        '[correlate]\nexclude_polygon = "field"\nexclude_types = ["other event"]'
+    )
+    configuration = checked_configuration(path)
+    assert configuration.analyses["cluster"].request.selection == configuration.selection
+    selection = configuration.analyses["correlate"].request.selection
+    assert selection.exclude_types == ("lp", "other event")
+    assert (selection.excluded_area.bbox, selection.excluded_area.shape.area) == ((0, 0, 6, 1), 2)
 
 
 @pytest.mark.parametrize(

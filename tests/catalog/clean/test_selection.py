@@ -14,11 +14,12 @@ from hypothesis import strategies as st
 from quaketree.catalog.clean.order import in_canonical_order
 from quaketree.catalog.parse.ids import id_buckets
 from quaketree.catalog.sources.dataframes import read_table
-from quaketree.schemas.errors import CatalogError
+from quaketree.schemas.errors import CatalogError, ParameterError
 from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.tables import EVENTS
 from tests.support.catalog_files import CLEAN, FEATURES, JSONL, saved
+from tests.support.ray_casting import box
 from tests.support.reading import read
 
 START = datetime(2020, 1, 1, tzinfo=UTC)
@@ -128,6 +129,14 @@ def test_only_known_non_earthquakes_are_left_out():
         ({"end": "2020"}, {"seconds": -1e-6}, {}),
         ({"min_magnitude": 3}, {}, {"magnitude": 2.99}),
         ({"max_depth": 5}, {}, {"depth": 5.01}),
+        ({"max_magnitude": 3}, {}, {"magnitude": 3.01}),
+        ({"min_depth": 5}, {}, {"depth": 4.99}),
+        ({"min_depth": 0}, {"depth": 0.3 - 0.1 - 0.2}, {"depth": -1e-6}),
+        ({"min_magnitude": 2.1}, {"magnitude": 2.3 - 0.2}, {"magnitude": 2.09999}),
+        ({"hours": "0-6 UTC"}, {}, {"seconds": -1e-6}),
+        ({"hours": "18-9 Asia/Tokyo"}, {"seconds": -1e-6}, {}),
+        ({"polygon": box(0, 0, 20, 10)}, {}, {"latitude": 10.0001}),
+        ({"exclude_polygon": box(0, 0, 20, 10)}, {"latitude": 10.0001}, {}),
         ({"bbox": "0,0,20,10"}, {}, {"latitude": 10.1}),
         ({"bbox": "170,0,190,10"}, {"longitude": -170.0}, {"longitude": -169.0}),
         ({"bbox": "170,0,180,10"}, {"longitude": -180.0}, {"longitude": -179.0}),
@@ -139,11 +148,61 @@ def test_the_edges_of_a_selection(limits, inside, outside):
     assert (result.column("id"), result.statistics.left_out) == (["in"], {"outside_selection": 1})
 
 
+@pytest.mark.parametrize(
+    ("name", "values", "limits"),
+    [
+        ("magnitude", (-1.3, 0.1, 2.1, 8.7), lambda m: {"min_magnitude": m, "max_magnitude": m}),
+        ("depth", (-1.1, 0.0001, 33.3, 70.1), lambda km: {"min_depth": km, "max_depth": km}),
+        ("latitude", (-89.9, 0.1, 38.7), lambda y: {"bbox": (0, y, 30, y)}),
+        ("longitude", (-179.9, -122.95, 0.1, 179.9), lambda x: {"bbox": (x, 0, x, 30)}),
+    ],
+)
+def test_a_limit_is_met_after_single_precision_but_not_by_a_fifth_decimal(name, values, limits):
+    for value in values:
+        near = {"in": float(np.float32(value)), "low": value - 2e-5, "high": value + 2e-5}
+        rows = (row(id, **{name: each}) for id, each in near.items())
+        assert settled(*rows, selection=Selection(**limits(value))).column("id") == ["in"]
+
+
+def test_a_polygons_corners_are_in_it_after_single_precision():
+    corners = [(-179.9, 38.7), (179.9, 38.9), (179.3, 37.1)]
+    rows = (row(f"e{k}", k, y, x) for k, (x, y) in enumerate(np.float32(corners).tolist()))
+    assert len(settled(*rows, selection=Selection(polygon=corners)).events) == 3
+
+
+def test_excluded_types_are_matched_whole_in_any_spelling():
+    types = ["Other_Event", "other", "LP", "sonic boom", "quarry blast", None]
+    rows = [row(f"e{n}", 60 * n, type=type) for n, type in enumerate(types)]
+    excluded = ["other event,lp", "sonic boom"]
+    result = settled(*rows, selection=Selection(exclude_types=excluded))
+    assert result.column("id") == ["e1", "e5"]
+    assert result.statistics.left_out == {"not_earthquake": 2, "excluded_type": 2}
+    result = settled(*rows, selection=Selection(exclude_types=excluded, all_types=True))
+    assert result.column("id") == ["e1", "e4", "e5"]
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"min_magnitude": 3, "max_magnitude": 2},
+        {"min_depth": 3, "max_depth": 2},
+        {"polygon": box(1, 1, 2, 2), "exclude_polygon": box(0, 0, 2, 2)},
+        {"exclude_types": "lp,"},
+        {"exclude_types": [3]},
+    ],
+)
+def test_limits_that_make_no_sense_are_refused(limits):
+    with pytest.raises(ParameterError, match=next(iter(limits))):
+        Selection(**limits)
+
+
 def test_a_missing_value_matters_only_where_it_is_needed():
     rows = row("a", depth=None), row("b", 60, magnitude=float("nan")), row("c", 120)
     assert settled(*rows).column("magnitude") == [3, None, 3]
     assert settled(*rows, needs=["depth"]).rejected == [(1, "no depth")]
     assert settled(*rows, selection=Selection(min_magnitude=0)).rejected == [(2, "no magnitude")]
+    assert settled(*rows, selection=Selection(max_magnitude=9)).rejected == [(2, "no magnitude")]
+    assert settled(*rows, selection=Selection(min_depth=0)).rejected == [(1, "no depth")]
     later = Selection(start="2020-01-01T00:02")
     assert settled(*rows, needs=["depth"], selection=later).rejected == []
 
@@ -162,7 +221,7 @@ ANY_ROW = st.builds(
     latitude=st.sampled_from([0.0, 40.0]),
     magnitude=st.sampled_from([None, 1.0, 3.0]),
     updated=st.sampled_from([None, "2020-02-01", "2020-03-01"]),
-    type=st.sampled_from([None, "qb", "not existing"]),
+    type=st.sampled_from([None, "qb", "lp", "not existing"]),
     place=st.sampled_from(["x", "y"]),
 )
 
@@ -170,7 +229,7 @@ ANY_ROW = st.builds(
 @given(st.lists(ANY_ROW, min_size=1, max_size=12), st.integers(2, 5), st.randoms())
 def test_no_result_depends_on_the_order_of_rows_or_on_buckets(rows, buckets, random):
     rows = [*rows, row("last", 10**7, place="z")]
-    options = {"selection": Selection(min_magnitude=2), "carry": ["place"]}
+    options = {"selection": Selection(min_magnitude=2, exclude_types="lp"), "carry": ["place"]}
     first = settled(*rows, **options)
     assert settled(*rows, buckets=buckets, **options).warnings == first.warnings
     second = settled(*random.sample(rows, len(rows)), buckets=buckets, **options)

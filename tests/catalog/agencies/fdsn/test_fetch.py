@@ -13,6 +13,9 @@ import pytest
 import quaketree
 from quaketree.catalog.agencies.fdsn import merging
 from quaketree.catalog.agencies.fdsn.checkpoint import FetchCheckpoint
+from quaketree.catalog.agencies.fdsn.selection import loose_parameters
+from quaketree.catalog.agencies.fdsn.services import PRESETS
+from quaketree.schemas.options.selection import Selection
 from tests.support.commands import runner_of
 from tests.support.fdsn_server import failing
 from tests.support.feed_servers import DAY_S, PATIENCE_S, seconds
@@ -53,6 +56,39 @@ def versions(path):
 
 def live(server):
     return [(event.id, event.magnitude) for event in server.live()]
+
+
+def test_a_polygon_is_asked_for_as_a_box_and_then_applied_exactly(serve, fetch, out, tmp_path):
+    server = serve("usgs")
+    changes = {
+        "east": {},
+        "west": {"longitude": 178.0},
+        "corner": {"latitude": 8.0, "longitude": 172.0},
+        "shallow": {"depth": 4.9},
+        "large": {"magnitude": 5.05},
+        "typed": {"type": "other event"},
+    }
+    for k, (id, change) in enumerate(changes.items()):
+        server.add(id, T0 + k, **{"latitude": 1.0, "longitude": -178.0} | change)
+    server.add("noon", T0 + DAY_S / 2, latitude=1.0, longitude=-178.0)
+    (path := tmp_path / "area.txt").write_text("170 0\n-170 0\n180 9\n")
+    status, _, errors = fetch(
+        server,
+        *("--polygon", path, "--min-depth", 5, "--max-magnitude", 5),
+        *("--hours", "22-2 UTC", "--exclude-types", "other event,lp"),
+    )
+    assert not status
+    assert [id for id, _ in versions(out)] == ["east", "west"]
+    assert "No event has the type 'lp'," in errors
+    limits = Selection(polygon=path, min_depth=5, max_magnitude=5)
+    assert loose_parameters(PRESETS["usgs"], limits) == {
+        "maxmagnitude": "5.06",
+        "mindepth": "4",
+        "minlatitude": "-0.01",
+        "maxlatitude": "9.01",
+        "minlongitude": "169.99",
+        "maxlongitude": "190.01",
+    }
 
 
 def break_off(server, fetch, *flags):
