@@ -8,6 +8,7 @@ from scipy import ndimage, stats
 
 import quaketree
 from benchmarks.harness import IMAGES, real_catalog, run_parts, southern_california
+from quaketree.methods.rupture import rupture_length_km
 from quaketree.schemas.summaries.cluster import ROLES
 
 EVENTS, SEEDS = 100_000, range(20)
@@ -24,6 +25,31 @@ ETAS_VARIANTS = {
     "global": {"worldwide": True},
     "regional, p = 1.05": {"omori_p": 1.05},
     "regional, α = 0.6": {"alpha": 0.6},
+}
+# The report gives no outlines. These are drawn around each field's dense, shallow epicentres.
+COSO_FIELD = [
+    (-117.83, 35.99),
+    (-117.78, 35.99),
+    (-117.755, 36.02),
+    (-117.765, 36.055),
+    (-117.83, 36.055),
+]
+SALTON_SEA_FIELD = [
+    (-115.68, 33.14),
+    (-115.62, 33.135),
+    (-115.53, 33.19),
+    (-115.55, 33.23),
+    (-115.66, 33.2),
+]
+#: Each area's selection, its least magnitude, and the dates between which production began.
+GEOTHERMAL_AREAS = {
+    "Coso field": ({"polygon": COSO_FIELD}, 1.0, ["1987"]),
+    "Salton Sea field": ({"polygon": SALTON_SEA_FIELD}, 1.5, ["1988", "1993"]),
+    "Around the Coso field": (
+        {"bbox": "-118,35.9,-117.6,36.25", "exclude_polygon": COSO_FIELD},
+        1.0,
+        ["1987"],
+    ),
 }
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#b8bec6"
 
@@ -192,6 +218,58 @@ def links_and_thresholds(_):
     save(figure, IMAGES / "validation-links.png")
 
 
+def geothermal_fields(_):
+    catalog = southern_california(start="1981", end="2014")
+    marks = {
+        "background_share": ".2f",
+        "background_per_year": ".0f",
+        "decay_exponent": ".2f",
+        "repeater_share": ".3f",
+    }
+    figure = Figure(figsize=(9, 2.8), layout="constrained")
+    panels = dict(zip(GEOTHERMAL_AREAS, figure.subplots(1, 3, sharey=True), strict=True))
+    for raised, eta0 in ((0, 1e-5), (0, "auto"), (0.5, 1e-5)):
+        heading(f"Before and during production, η₀ = {eta0}, cut-offs raised by {raised}")
+        print_row("area", "m ≥", "log₁₀ η₀", "from", "events", *marks)
+        for name, (selection, least, dates) in GEOTHERMAL_AREAS.items():
+            result = quaketree.cluster(
+                catalog, min_magnitude=least + raised, eta0=eta0, **selection
+            )
+            before, *_, during = quaketree.diagnose(result, split_at=dates).runs
+            threshold = f"{result.log10_eta0:.2f} ({result.summary['eta0_source']})"
+            for run in (before, during):
+                cells = (with_interval(run, key, style) for key, style in marks.items())
+                period = (run["start"][:4], f"{run['events']:,}")
+                print_row(name, least + raised, threshold, *period, *cells)
+            if (raised, eta0) == (0, 1e-5):
+                draw_near_times(panels[name], result.to_pandas(), dates, name)
+    panels["Coso field"].set_ylabel("Density")
+    panels["Coso field"].legend(frameon=False, loc="upper left")
+    save(figure, IMAGES / "validation-geothermal.png")
+
+
+def with_interval(run, key, style):
+    if run[key] is None:
+        return "too few"
+    low, high = run["intervals"][key] or (np.nan, np.nan)
+    return f"{run[key]:{style}} ({low:{style}}–{high:{style}})"
+
+
+def draw_near_times(axes, tags, dates, title):
+    """T of all links, strong or weak, that end within a rupture length of the parent."""
+    parent_magnitude = tags.parent_id.map(tags.set_index("id").magnitude)
+    near = tags[tags.parent_distance_km <= rupture_length_km(parent_magnitude)]
+    year = near.time.dt.year
+    for label, links, color in (
+        ("Before", near[year < int(dates[0])], BLUE),
+        ("During", near[year >= int(dates[-1])], ORANGE),
+    ):
+        print_row(title, label, f"{len(links):,} links within a rupture length")
+        style = {"histtype": "step", "color": color, "linewidth": 1.5, "label": label}
+        axes.hist(links.log10_T, np.arange(-9, 1.1, 0.5), density=True, **style)
+    axes.set(title=title, xlabel="log₁₀ T")
+
+
 def log10_etas(table):
     return table["log10_eta"].drop_null().to_numpy()
 
@@ -240,7 +318,8 @@ def print_row(*cells):
 
 def main():
     models = (poisson_field, three_models, etas_recovery)
-    run_parts("Validation", *models, california, cut_offs_and_dimensions, links_and_thresholds)
+    real = (california, cut_offs_and_dimensions, links_and_thresholds, geothermal_fields)
+    run_parts("Validation", *models, *real)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,6 @@ def fetch(output: OutputFile, quiet: Quiet = False, **flags: Any) -> None:
 
         fetched = fetch_to_file(request, output, monitor)
     text = f"Wrote {counted(fetched.events, 'event')} to {output}"
-    if fetched.not_earthquakes:
-        text += f"\nLeft out: {left_out({'not_earthquake': fetched.not_earthquakes})}"
+    if fetched.left_out:
+        text += f"\nLeft out: {left_out(fetched.left_out)}"
     finish(fetched.warnings, text, quiet)

@@ -1,18 +1,17 @@
 """Hours of the day, on the clock of some time zone."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.time_zones import find_zone
 
 DAY_MINUTES = 24 * 60
 _CLOCK = r"(\d\d?)(?::([0-5]\d))?"
 _RANGE = rf"{_CLOCK}\s*[-–]\s*{_CLOCK}"
 _HOURS = re.compile(rf"(?P<ranges>{_RANGE}(?:\s*,\s*{_RANGE})*)(?:\s+(?P<zone>\S+))?")
-_OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.I)
 
 
 class Hours(NamedTuple):
@@ -63,15 +62,9 @@ def parse_hours(text: str, name: str) -> Hours:
 
 
 def _zone(text: str, name: str) -> tzinfo:
-    if text.upper() in ("UTC", "GMT", "Z"):
-        return UTC
-    if match := _OFFSET.fullmatch(text):
-        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-        return timezone(-offset if match[1] == "-" else offset)
-    try:
-        return ZoneInfo(text)
-    except (KeyError, ValueError, OSError):
+    if (zone := find_zone(text)) is None:
         raise ParameterError(
             f"{name} has the unknown time zone {text!r}. "
             "Give a name such as America/Los_Angeles, or an offset such as UTC-8"
-        ) from None
+        )
+    return zone

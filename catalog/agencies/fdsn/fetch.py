@@ -32,8 +32,8 @@ _EXAMPLES = 3
 
 class Fetched(NamedTuple):
     events: int
-    #: Selected but for their type.
-    not_earthquakes: int
+    #: Those that were selected but for their type, by the reason.
+    left_out: dict[str, int]
     warnings: list[str]
 
 
@@ -64,7 +64,11 @@ def fetch_to_file(
                 _rows(merger, selection, fetch_counts), staged, format=output_format
             )
         warnings = list(_warnings(count, fetch_counts, merger.rejected(), selection))
-    return Fetched(count, fetch_counts["any_type"] - count, warnings)
+    left_out = Counter(
+        not_earthquake=fetch_counts["any_type"] - fetch_counts["before_exclusions"],
+        excluded_type=fetch_counts["before_exclusions"] - count,
+    )
+    return Fetched(count, dict(+left_out), warnings)
 
 
 def _download(
@@ -140,6 +144,8 @@ def _rows(merger: Merger, selection: Selection, fetch_counts: Counter[str]) -> I
         for name in selection.exclude_types:
             has_type = where_named(events["type"].combine_chunks(), type_name(name).__eq__)
             fetch_counts[type_note(name)] += int(has_type.sum())
+        events = selected(events, replace(selection, exclude_types=()))
+        fetch_counts["before_exclusions"] += len(events)
         events = selected(events, selection).drop_columns("deleted")
         # As text, which every format can hold and the readers understand.
         aliases = pc.binary_join(events["aliases"], ",")

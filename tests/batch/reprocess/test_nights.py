@@ -71,6 +71,22 @@ def publish(server, events):
         server.add(event.pop("id"), time.replace(microsecond=0), **event)
 
 
+def test_the_copy_is_read_again_when_a_polygons_file_changes(server, events, run, tmp_path):
+    publish(server, events.slice(0, 60))
+    server.add("long period", "2000-01-01T00:00:00", latitude=34, longitude=-120, type="lp")
+    path = configured(tmp_path / "n.toml", server, 'polygon = "zone.txt"\nexclude_types = "lp"')
+    for east, is_changed in ((-118, False), (-118, False), (-114, True)):
+        (tmp_path / "zone.txt").write_text(f"-122 32\n{east} 32\n{east} 37\n-122 37")
+        status, printed, errors = run(path)
+        assert not status
+        assert ("made with another polygon" in errors) == is_changed
+        assert ("polygon was changed" in printed) == is_changed
+        assert "No event has the type" not in errors
+        summary = summary_of(tmp_path / "out" / "latest" / "cluster")
+        assert summary["events"] == sum(x <= east for x in events["longitude"].to_pylist()[:60])
+        assert summary["left_out"] == {"excluded_type": 1}
+
+
 def fresh_run(server, folder):
     """The tags that `cluster` gives to what the server has now."""
     rows = [vars(event) | {"time": event.time_us} for event in server.live()]

@@ -72,13 +72,14 @@ def test_a_polygon_is_asked_for_as_a_box_and_then_applied_exactly(serve, fetch, 
         server.add(id, T0 + k, **{"latitude": 1.0, "longitude": -178.0} | change)
     server.add("noon", T0 + DAY_S / 2, latitude=1.0, longitude=-178.0)
     (path := tmp_path / "area.txt").write_text("170 0\n-170 0\n180 9\n")
-    status, _, errors = fetch(
+    status, printed, errors = fetch(
         server,
         *("--polygon", path, "--min-depth", 5, "--max-magnitude", 5),
         *("--hours", "22-2 UTC", "--exclude-types", "other event,lp"),
     )
     assert not status
     assert [id for id, _ in versions(out)] == ["east", "west"]
+    assert "Left out: 1 excluded type" in printed
     assert "No event has the type 'lp'," in errors
     limits = Selection(polygon=path, min_depth=5, max_magnitude=5)
     assert loose_parameters(PRESETS["usgs"], limits) == {
