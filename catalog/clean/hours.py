@@ -1,15 +1,16 @@
 """Which times lie within some hours of the day."""
 
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, tzinfo
 
 import numpy as np
 
 from quaketree.schemas.arrays import Flags, Ints
 from quaketree.schemas.options.hours import DAY_MINUTES, Hours
-from quaketree.schemas.units import DAY_US, MINUTE_US, SECOND_US, to_datetime
+from quaketree.schemas.units import DAY_US, MINUTE_US, to_datetime
 
 #: The days, counted from 1970, that a `datetime` can hold in any zone.
 _FIRST_DAY, _LAST_DAY = -719_160, 2_932_893
+_MICROSECOND = timedelta(microseconds=1)
 
 
 def within_hours(time_us: Ints, hours: Hours) -> Flags:
@@ -26,7 +27,7 @@ def _offsets_us(time_us: Ints, zone: tzinfo) -> Ints:
     def at(moments_us: Ints) -> Ints:
         moments_us = moments_us.clip(_FIRST_DAY * DAY_US, _LAST_DAY * DAY_US)
         offsets = (to_datetime(each).astimezone(zone).utcoffset() for each in moments_us.tolist())
-        return SECOND_US * np.array([each.total_seconds() if each else 0 for each in offsets], "i8")
+        return np.array([each // _MICROSECOND if each else 0 for each in offsets], np.int64)
 
     # One look-up serves a whole day, unless the clocks change on it.
     days, day = np.unique(time_us // DAY_US, return_inverse=True)
