@@ -169,35 +169,8 @@ class Rejected(_OutputMessage, tag="rejected"):
 
 Output = Tag | Retraction | Cluster | H | Rejected
 
-_KINDS = {
-    "event": EventMessage,
-    "tag": Tag,
-    "retraction": Retraction,
-    "cluster": Cluster,
-    "h": H,
-    "rejected": Rejected,
-}
 
 #: The JSON of any message.
 encode = msgspec.json.Encoder().encode
 #: A message that the tagger sent, from its JSON.
 decode_output = msgspec.json.Decoder(Output).decode
-
-
-def json_schemas() -> dict[str, dict[str, Any]]:
-    """The JSON Schema of each message, by the name of its file in the folder `json`."""
-    schemas = {}
-    for name, kind in _KINDS.items():
-        schema = msgspec.json.schema(kind)["$defs"][kind.__name__]
-        if kind is EventMessage:
-            given = {"time": "string", "latitude": "number", "longitude": "number"}
-            schema["anyOf"] = [
-                {"required": [*given], "properties": {k: {"type": v} for k, v in given.items()}},
-                {"required": ["deleted"], "properties": {"deleted": {"const": True}}},
-            ]
-        else:
-            optional = {"log10_eta0"}
-            schema["required"] = [name for name in schema["properties"] if name not in optional]
-        dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-        schemas[f"{name}.v{SCHEMA_VERSION}.json"] = dialect | schema
-    return schemas

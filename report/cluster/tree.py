@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from quaketree.report.common.figures import GREY, PAGE
+from quaketree.report.common.figures import GREY, PAGE, ten_to_the
 from quaketree.report.common.map_extent import Box, Window
 from quaketree.report.common.maps import add_map
 from quaketree.schemas.arrays import Floats
@@ -18,8 +18,6 @@ from quaketree.schemas.summaries.cluster import ROLES
 from quaketree.schemas.units import DAY_US
 
 from .symbols import Dots, Symbols, role_key
-
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def cluster_tree(members: pa.Table, window: Window, roles: dict[str, int]) -> Figure:
@@ -72,7 +70,7 @@ def _draw_in_time(axes: Axes, members: pa.Table, dots: Dots, symbols: Symbols) -
     left, right = place(times).min() - 0.4, place(times).max() + 0.4
     exponents = range(first, last + 1) if right - left < 11 else range(first + 1, last + 1, 2)
     ticks = {0.0: "0"} | {
-        side * 10.0**exponent: f"{sign}10{str(exponent).translate(_SUPERSCRIPTS)}"
+        side * 10.0**exponent: f"{sign}{ten_to_the(exponent)}"
         for side, sign in ((-1, "−"), (1, ""))
         for exponent in exponents
     }

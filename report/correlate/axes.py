@@ -9,10 +9,10 @@ from matplotlib.axis import Axis
 
 from quaketree.methods.correlation.dimensions import FEW_PAIRS, pairs_in_bins
 from quaketree.methods.correlation.integral import Integral
+from quaketree.report.common.figures import ten_to_the
 from quaketree.schemas.arrays import Floats
 
 R_LABEL, TAU_LABEL = "Distance r (km)", "Time gap τ (days)"
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_LABELS, _MARGIN_BINS = 7, 2
 #: Pairs are those of stray events if they are at most this share of all, and lie beyond a ring
 #: without pairs that is at least so many bins wide, and spans this ratio of distances.
@@ -86,6 +86,4 @@ def power_of_ten(exponent: float) -> str:
     >>> power_of_ten(1), power_of_ten(-4)
     ('10', '10⁻⁴')
     """
-    if -2 <= exponent <= 3:
-        return f"{10.0**exponent:g}"
-    return "10" + f"{exponent:.0f}".translate(_SUPERSCRIPTS)
+    return f"{10.0**exponent:g}" if -2 <= exponent <= 3 else ten_to_the(exponent)

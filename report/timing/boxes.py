@@ -6,11 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from quaketree.report.common.figures import COLUMN, GREY, INK, NAVY, ORANGE, RULE, panel
+from quaketree.report.common.figures import COLUMN, GREY, INK, NAVY, ORANGE, RULE, panel, ten_to_the
 from quaketree.schemas.summaries.timing import BoxFindings
 
 _LANDMARKS_MINUTES = {"1 h": 60, "1 d": 1440, "30 d": 43_200, "1 y": 525_960, "100 y": 52_596_000}
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def occupied_share(boxes: pa.Table, fit: BoxFindings) -> Figure:
@@ -73,5 +72,4 @@ def _frame(axes: Axes, boxes: pa.Table, fit: BoxFindings) -> None:
 
 
 def _power_of_ten(value: float, _: object) -> str:
-    exponent = round(np.log10(value))
-    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+    return ten_to_the(np.log10(value))

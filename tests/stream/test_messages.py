@@ -11,10 +11,11 @@ from jsonschema import Draft202012Validator
 import quaketree
 from quaketree import Tagger
 from quaketree.catalog.formats.writers import jsonl_bytes
-from quaketree.schemas.messages import MESSAGE_BYTES, encode, json_schemas
+from quaketree.schemas.messages import MESSAGE_BYTES, encode
 from quaketree.schemas.tables import CLUSTERS, EVENTS, TAGS
 from quaketree.stream.decoding import Rejection, decode
 from tests.support.histories import quake, untidy
+from tests.support.json_schemas import json_schemas
 
 pytestmark = pytest.mark.filterwarnings("ignore::quaketree.QuaketreeWarning")
 
