@@ -1,58 +1,31 @@
 """The steps of `decluster`."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, cast
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-from quaketree.batch.cluster.estimates import Estimated, estimate
-from quaketree.batch.cluster.forest import grow_forest
-from quaketree.batch.cluster.search import search
-from quaketree.batch.cluster.threshold import fit_threshold
 from quaketree.batch.ingest import starts_of
 from quaketree.batch.job import Job, JobOutput
 from quaketree.catalog.storage.summary import CatalogFacts
-from quaketree.catalog.storage.thresholds import summarise_threshold
-from quaketree.methods.threshold import Threshold, ThresholdChoice
+from quaketree.methods.threshold import Threshold
 from quaketree.schemas.arrays import Ints
-from quaketree.schemas.options.decluster import DeclusterRequest
+from quaketree.schemas.options.decluster import DeclusterRequest, Method
 from quaketree.schemas.summaries.decluster import DeclusterSummary, PoissonTests
 
-from .kappa import find_kappas
 from .poisson_tests import poisson_tests
-from .scores import PROBABILITY_UNIT, keep_firsts, keep_mainshocks, thin
-
-_STEP = "Declustering"
-# Published background shares go down to about a fifth.
-_FEW_COPIED = 0.1
+from .scores import PROBABILITY_UNIT, score
+from .verdicts import find_verdicts
 
 
 class DeclusterFindings(NamedTuple):
     summary: DeclusterSummary
-    threshold: Threshold
+    threshold: Threshold | None
 
 
 def decluster_job(job: Job, request: DeclusterRequest) -> JobOutput[DeclusterFindings]:
-    engine, method, thinning = job.engine, request.choice.method, request.thinning
-    blocks, estimated = estimate(engine, job.blocks, request.parameters)
-    links = search(engine, blocks, estimated.metric).links
-    choice, links = fit_threshold(engine, blocks, links, request, estimated.parameters)
-    log10_eta0, positions = choice.threshold.log10_eta0, range(len(links))
-    common = {"starts": blocks.starts, "store": engine.store}
-    copied = None
-    if method == "stochastic":
-        kappas, copied = find_kappas(engine, blocks, links, log10_eta0, estimated.metric, thinning)
-        scored = engine.map(
-            _STEP, thin, blocks.events, links, kappas, positions, thinning=thinning, **common
-        )
-    elif method == "first":
-        scored = engine.map(
-            _STEP, keep_firsts, blocks.events, links, log10_eta0=log10_eta0, store=engine.store
-        )
-    else:
-        forest = grow_forest(engine, blocks, links, log10_eta0)
-        families = forest.ancestry, forest.clusters_present
-        scored = engine.map(
-            _STEP, keep_mainshocks, blocks.events, links, *families, positions, **common
-        )
+    engine, blocks = job.engine, job.blocks
+    verdicts, settings, warnings, threshold = find_verdicts(job, request)
+    scored = engine.map("Scoring", score, blocks.events, verdicts, store=engine.store)
+    engine.discard(verdicts)
 
     kept = [block.kept for block in scored]
     starts = engine.call(starts_of, [engine.call(len, block) for block in kept])
@@ -60,57 +33,34 @@ def decluster_job(job: Job, request: DeclusterRequest) -> JobOutput[DeclusterFin
         _Background,
         starts,
         [block.expected for block in scored],
-        copied,
         poisson_tests(engine, blocks),
         poisson_tests(engine, blocks._replace(events=kept, starts=starts)),
     )
-    warnings = engine.call(_find_warnings, choice, copied, blocks.starts)
-    findings = engine.call(
-        _findings, request, blocks.facts, estimated, choice.threshold, background, warnings
-    )
+    method = request.choice.method
+    summary = engine.call(_summary, method, blocks.facts, settings, background, warnings)
+    findings = engine.call(DeclusterFindings, summary, threshold)
     # One call, so that a lazy graph warns once whichever table is computed.
     parts = engine.with_warnings([*kept, *(block.scores for block in scored)], warnings)
     return JobOutput({"events": parts[: len(kept)], "scores": parts[len(kept) :]}, findings)
 
 
-def _find_warnings(choice: ThresholdChoice, copied: int | None, starts: Ints) -> list[str]:
-    if copied is None or copied >= _FEW_COPIED * starts[-1]:
-        return choice.warnings
-    eta0 = 10**choice.threshold.log10_eta0
-    return [
-        f"Only {copied:,} of {starts[-1]:,} events have eta above {eta0:g} and "
-        "stand for the background. In a dense catalog, background events are closer than that, and "
-        "too few are kept: lower eta0, or raise min_magnitude."
-    ]
-
-
 class _Background(NamedTuple):
     starts: Ints
     expected: Sequence[int]
-    #: The events in each reshuffled catalog of the stochastic method.
-    copied: int | None
     before: PoissonTests
     after: PoissonTests
 
 
-def _findings(
-    request: DeclusterRequest,
+def _summary(
+    method: Method,
     catalog: CatalogFacts,
-    estimated: Estimated,
-    threshold: Threshold,
+    settings: Mapping[str, Any],
     background: _Background,
     warnings: list[str],
-) -> DeclusterFindings:
-    events, kept, copied = catalog.events, int(background.starts[-1]), background.copied
+) -> DeclusterSummary:
+    events, kept = catalog.events, int(background.starts[-1])
     expected = sum(background.expected) * PROBABILITY_UNIT
-    stochastic = request.thinning.to_json() | {"reshuffled_events": copied}
-    summary: DeclusterSummary = catalog.summary(
-        "decluster",
-        method=request.choice.method,
-        parameters=estimated.parameters.to_json(),
-        stochastic=None if copied is None else stochastic,
-    ) | {
-        **summarise_threshold(threshold, cast(str | None, request.source.eta0_from)),
+    summary: DeclusterSummary = catalog.summary("decluster", method=method, **settings) | {
         "background_events": kept,
         "background_share": kept / events if events else None,
         "expected_background_share": expected / events if events else None,
@@ -118,6 +68,4 @@ def _findings(
         "after": background.after,
         "warnings": [*catalog.warnings, *warnings],
     }
-    if estimated.estimates:
-        summary["estimates"] = estimated.estimates
-    return DeclusterFindings(summary, threshold)
+    return summary

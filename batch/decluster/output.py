@@ -66,7 +66,8 @@ def write_result(
 
 
 def write_findings(folder: str, findings: DeclusterFindings) -> None:
-    write_places(folder, findings.threshold)
+    if findings.threshold is not None:
+        write_places(folder, findings.threshold)
     write_summary(folder, findings.summary)
 
 

@@ -28,7 +28,7 @@ class Declustering(Result[DeclusterSummary]):
 
     @cached_property
     def scores(self) -> Any:
-        """Every event, with `log10_eta`, `log10_kappa`, `background_probability`, `background`."""
+        """Every event, with its scores, `background`, `cluster_id`, `role` and `mainshock_id`."""
         return self._view("scores")
 
     def _small_table(self, name: str) -> pa.Table:

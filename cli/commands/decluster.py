@@ -2,14 +2,16 @@
 
 import json
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
 from quaketree.cli.flags import Catalogs, OutputFile, Quiet, with_flags
 from quaketree.cli.messages import estimated, format_facts, format_threshold, left_out
 from quaketree.cli.progress import finish, terminal_monitor
+from quaketree.schemas.options.base import non_null
 from quaketree.schemas.options.decluster import DeclusterRequest
+from quaketree.schemas.summaries.cluster import ThresholdSummary
 from quaketree.schemas.summaries.decluster import DeclusterSummary, KsTest
 from quaketree.schemas.units import counted
 
@@ -39,23 +41,35 @@ def decluster(
 def format_summary(summary: DeclusterSummary, files: Mapping[str, object]) -> str:
     share = "" if summary["background_share"] is None else f" ({summary['background_share']:.1%})"
     title = f"Kept {summary['background_events']:,} of {counted(summary['events'], 'event')}{share}"
-    if stochastic := summary["stochastic"]:
-        method = (
-            f"stochastic, seed {stochastic['seed']}, "
-            f"{counted(stochastic['reshuffles'], 'reshuffle')} "
-            f"of {counted(stochastic['reshuffled_events'], 'event')}"
-        )
-    else:
-        method = f"{summary['method']}, {format_threshold(summary)}"
     before, after = summary["before"], summary["after"]
     facts: dict[str, object] = {
-        "Method": method,
+        "Method": f"{summary['method']}, {_settings(summary)}",
         **estimated(summary.get("estimates", {})),
         "h test": _verdict(after["h"], before["h"], "locally Poisson"),
         "Times": _verdict(after["times"], before["times"], "a steady rate"),
         "Left out": left_out(summary["left_out"]),
     }
     return format_facts(title, facts | dict(files))
+
+
+def _settings(summary: DeclusterSummary) -> str:
+    if stochastic := summary["stochastic"]:
+        return (
+            f"seed {stochastic['seed']}, {counted(stochastic['reshuffles'], 'reshuffle')} "
+            f"of {counted(stochastic['reshuffled_events'], 'event')}"
+        ) + (", keeping the largest" if "keep" in stochastic else "")
+    if summary["log10_eta0"] is not None:
+        return format_threshold(cast(ThresholdSummary, summary))
+    return ", ".join(
+        f"{name.replace('_', '-')} {_shown(value)}"
+        for name, value in non_null(summary["parameters"]).items()
+    )
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, list):
+        return f"of {counted(len(value), 'row')}"
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _verdict(after: KsTest, before: KsTest, claim: str) -> str:

@@ -1,20 +1,29 @@
 """The options of `decluster`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self, get_args
+from datetime import timedelta
+from typing import Any, Literal, Self, TypedDict, get_args
 
 from quaketree.schemas.errors import ParameterError
 
 from .base import Options, non_null, option
-from .checks import finite_number, integer_from, one_of
-from .cluster import ThresholdKeywords, ThresholdRequest
+from .checks import finite_number, integer_from, number_between, one_of, positive_number
+from .cluster import ThresholdKeywords, ThresholdRequest, ThresholdSource
 from .output import FileOptions
+from .parameters import Parameters, checked_duration, checked_time_limit, time_limit_us
 from .reading import refuse_to_carry
+from .window_table import checked_window_table
 
-Method = Literal["mainshock", "first", "stochastic"]
+NeighbourMethod = Literal["mainshock", "first", "stochastic"]
+WindowMethod = Literal["gardner-knopoff", "gruenthal", "uhrhammer", "window-table"]
+Method = Literal[NeighbourMethod, WindowMethod, "reasenberg"]
 METHODS: tuple[Method, ...] = get_args(Method)
+NEIGHBOUR_METHODS: tuple[Method, ...] = get_args(NeighbourMethod)
+Keep = Literal["drawn", "largest"]
+DistanceRule = Literal["fortran", "zmap"]
+WindowTable = str | os.PathLike[str] | Sequence[Sequence[float]]
 #: The columns that follow an event's own in the table of scores.
 SCORE_NAMES = ("log10_eta", "log10_kappa", "background_probability", "background")
 #: With b = 0, events of greater η give the reshuffled catalogs their places.
@@ -26,9 +35,10 @@ class MethodChoice(Options):
     method: Method = option(
         "mainshock",
         "NAME",
-        "Keep the mainshock or the first event of each cluster, or be stochastic: keep each event "
-        "with its background probability (b = 0, η₀ = 0.1).",
-        one_of(METHODS),
+        "By nearest neighbours: mainshock or first keeps that event of each cluster, and "
+        "stochastic keeps each event with its background probability (b = 0, η₀ = 0.1). By "
+        "windows: gardner-knopoff, gruenthal, uhrhammer or window-table. By links: reasenberg.",
+        one_of(METHODS, {"grünthal": "gruenthal", "grunthal": "gruenthal"}),
         heading="Declustering",
     )
 
@@ -44,12 +54,126 @@ class Thinning(Options):
     alpha0: float = option(
         0.0, "A", "Added to log₁₀ of its probabilities, so more keeps more.", finite_number
     )
+    keep: Keep = option(
+        "drawn",
+        "drawn|largest",
+        "Keep the events that it draws as background, or the largest of each one's cluster.",
+        one_of(get_args(Keep)),
+        omit_default=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Windows(Options):
+    """The parameters of the window methods."""
+
+    foreshock_fraction: float = option(
+        1.0,
+        "F",
+        "The window before a mainshock, as a share of the window after it.",
+        number_between(0, 1),
+        heading="Window methods",
+    )
+    max_window: str | timedelta | None = option(
+        None,
+        "TIME",
+        "The longest time window, with a unit: 365d.",
+        checked_time_limit,
+        shown="unlimited",
+    )
+    window_table: WindowTable | None = option(
+        None,
+        "FILE",
+        "The windows of the method window-table: a CSV file of magnitude,distance_km,days.",
+        checked_window_table,
+    )
+
+    def to_json(self) -> dict[str, Any]:
+        rows: Any = self.window_table
+        return super().to_json() | {"window_table": rows and list(map(list, rows))}
+
+
+def _checked_p(value: object, name: str) -> float:
+    if not 0 < (p := finite_number(value, name)) < 1:
+        raise ParameterError(f"{name} must be above 0 and below 1; got {p:g}")
+    return p
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reasenberg(Options):
+    """The parameters of Reasenberg's method, by their names in his program."""
+
+    tau_min: str | timedelta = option(
+        "1d",
+        "TIME",
+        "The shortest look-ahead time, with a unit.",
+        checked_duration,
+        heading="Reasenberg's method",
+    )
+    tau_max: str | timedelta = option(
+        "10d", "TIME", "The longest look-ahead time.", checked_duration
+    )
+    p: float = option(
+        0.95, "P", "The probability of seeing the next event of a sequence.", _checked_p
+    )
+    xk: float = option(
+        0.5,
+        "K",
+        "In a cluster, the magnitude cut-off rises by this share of its largest magnitude.",
+        number_between(0, 1),
+    )
+    xmeff: float | None = option(
+        None,
+        "M",
+        "The magnitude cut-off outside clusters.",
+        number_between(-20, 20),
+        shown="the smallest magnitude",
+    )
+    rfact: float = option(
+        10.0, "R", "An event interacts within this many of its crack radii.", positive_number
+    )
+    distance_rule: DistanceRule = option(
+        "fortran",
+        "fortran|zmap",
+        "The interaction distance of the USGS's program, or that of ZMAP.",
+        one_of(get_args(DistanceRule)),
+    )
+
+    def check_together(self) -> None:
+        if time_limit_us(self.tau_min) > time_limit_us(self.tau_max):
+            raise ParameterError(
+                f"tau_min must not exceed tau_max; got {self.tau_min} and {self.tau_max}"
+            )
+
+
+def options_of(method: Method) -> frozenset[str]:
+    """The options that a method takes, of those that not every method does."""
+    if method == "reasenberg":
+        return frozenset(Reasenberg.declared())
+    if method not in NEIGHBOUR_METHODS:
+        names = frozenset(Windows.declared())
+        return names if method == "window-table" else names - {"window_table"}
+    own = Thinning if method == "stochastic" else ThresholdSource
+    return frozenset(Parameters.declared() | own.declared())
+
+
+def _refuse_foreign_options(method: Method, given: Mapping[str, Any]) -> None:
+    for name in given:
+        owners = [each for each in METHODS if name in options_of(each)]
+        if owners and method not in owners:
+            *others, last = owners
+            listed = f"{', '.join(others)} or {last}" if others else last
+            raise ParameterError(
+                f"{name} applies only to the {listed} method, not to {method}. "
+                f"Leave it out, or give {'such a method' if others else f'method {last}'}",
+                option=name,
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
 class DeclusterFiles(FileOptions):
     scores: str | os.PathLike[str] | None = option(
-        None, "FILE", "A second file, for every event with its background probability."
+        None, "FILE", "A second file, for every event with its cluster, role and scores."
     )
 
 
@@ -57,41 +181,59 @@ class DeclusterFiles(FileOptions):
 class DeclusterRequest(ThresholdRequest):
     choice: MethodChoice
     thinning: Thinning
+    windows: Windows
+    reasenberg: Reasenberg
     output: DeclusterFiles
 
     @classmethod
     def from_options(cls, given: Mapping[str, Any]) -> Self:
-        if MethodChoice.from_options(given).method == "stochastic":
+        method = MethodChoice.from_options(given).method
+        _refuse_foreign_options(method, non_null(given))
+        if method == "stochastic":
             given = {"b": 0, "eta0": STOCHASTIC_ETA0} | non_null(given)
         return super().from_options(given)
 
     def check_together(self, given: Mapping[str, Any]) -> None:
         refuse_to_carry(self.reading.carry, SCORE_NAMES)
-        if (method := self.choice.method) != "stochastic":
+        if self.choice.method == "window-table" and self.windows.window_table is None:
+            raise ParameterError(
+                "the window-table method needs window_table, a CSV file of "
+                "magnitude,distance_km,days"
+            )
+        if self.choice.method != "stochastic":
             super().check_together(given)
-            for name in filter(given.__contains__, Thinning.declared()):
-                raise ParameterError(
-                    f"{name} applies only to the stochastic method, not to {method}. "
-                    "Leave it out, or give method stochastic"
-                )
         elif self.parameters.b:
             raise ParameterError(
                 "the stochastic method has b = 0, so that it keeps events regardless of their "
                 "magnitudes. Leave out b, or give method mainshock or first",
                 option="b",
             )
-        elif isinstance(self.parameters.eta0, str) or "eta0_from" in given:
+        elif isinstance(self.parameters.eta0, str):
             raise ParameterError(
-                "the stochastic method does not fit eta0, or take it from a result. Give a value, "
+                "the stochastic method does not fit eta0. Give a value, "
                 f"or leave it out for {STOCHASTIC_ETA0}",
                 option="eta0",
             )
 
 
-class DeclusterKeywords(ThresholdKeywords, total=False):
-    method: Method
+class MethodKeywords(TypedDict, total=False):
     seed: int
     reshuffles: int
     alpha0: float
+    keep: Keep
+    foreshock_fraction: float
+    max_window: str | timedelta | None
+    window_table: WindowTable | None
+    tau_min: str | timedelta
+    tau_max: str | timedelta
+    p: float
+    xk: float
+    xmeff: float | None
+    rfact: float
+    distance_rule: DistanceRule
+
+
+class DeclusterKeywords(ThresholdKeywords, MethodKeywords, total=False):
+    method: Method
     output_format: str | None
     scores: str | os.PathLike[str] | None

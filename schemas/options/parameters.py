@@ -43,12 +43,23 @@ def _checked_reach(value: object, name: str) -> float | None:
 
 
 def checked_t0(value: object, _: str) -> str | None:
-    if _is_unlimited(value):
-        return None
-    t0_us = parse_duration(value, "t0")
-    if not 0 < t0_us <= _LONGEST_T0_US:
-        raise ParameterError(f"t0 must lie between 1us and 100000y; got {value!r}")
-    return format_duration(t0_us)
+    return checked_time_limit(value, "t0")
+
+
+def checked_time_limit(value: object, name: str) -> str | None:
+    return None if _is_unlimited(value) else checked_duration(value, name)
+
+
+def checked_duration(value: object, name: str) -> str:
+    duration_us = parse_duration(value, name)
+    if not 0 < duration_us <= _LONGEST_T0_US:
+        raise ParameterError(f"{name} must lie between 1us and 100000y; got {value!r}")
+    return format_duration(duration_us)
+
+
+def time_limit_us(limit: str | timedelta | None) -> int:
+    """A checked duration in microseconds, longer than any catalog when there is no limit."""
+    return _LONGEST_T0_US if limit is None else parse_duration(limit, "a duration")
 
 
 def _checked_eta0(value: object, _: str) -> float | str:
@@ -153,7 +164,7 @@ class Parameters(Options):
     @property
     def t0_us(self) -> int:
         """t₀ in microseconds, longer than any catalog when there is no limit."""
-        return _LONGEST_T0_US if self.t0 is None else parse_duration(self.t0, "t0")
+        return time_limit_us(self.t0)
 
 
 class LinkKeywords(TypedDict, total=False):

@@ -2,10 +2,10 @@
 
 from typing import Literal, NotRequired, TypedDict
 
-from quaketree.schemas.options.decluster import Method
+from quaketree.schemas.options.decluster import Keep, Method
 
 from .base import CatalogSummary
-from .cluster import Estimates, ThresholdSummary
+from .cluster import Estimates, Eta0Source, LocalSummary
 
 
 class KsTest(TypedDict):
@@ -28,13 +28,22 @@ class ThinningSummary(TypedDict):
     seed: int
     reshuffles: int
     alpha0: float
+    #: Only if it is not the default.
+    keep: NotRequired[Keep]
     #: In each reshuffled catalog.
     reshuffled_events: int
 
 
-class DeclusterSummary(CatalogSummary, ThresholdSummary):
+class DeclusterSummary(CatalogSummary):
+    """Its `parameters` are those of the method."""
+
     kind: Literal["decluster"]
     method: Method
+    #: These four are as in a `ThresholdSummary`. The window methods and Reasenberg's have None.
+    log10_eta0: float | None
+    eta0_source: Eta0Source | None
+    local_eta0: NotRequired[LocalSummary]
+    eta0_from: NotRequired[str]
     #: Only if b or d was auto.
     estimates: NotRequired[Estimates]
     #: None unless the method is stochastic.

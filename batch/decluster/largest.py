@@ -1,0 +1,50 @@
+"""The warning that the stochastic method has dropped one of the largest events."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from quaketree.batch.engine.base import Engine
+from quaketree.batch.engine.store import TableRef, array
+
+_LARGEST = 10
+_NAMED = 3
+
+
+def warn_of_dropped_mainshocks(
+    engine: Engine, events: list[TableRef], verdicts: list[TableRef]
+) -> list[str]:
+    """A large event whose cluster has a larger one is no loss: any method would drop it."""
+    return engine.call(_warnings, engine.map("", _largest_of_block, events, verdicts))
+
+
+def _largest(events: pa.Table) -> pa.Table:
+    return events.take(np.argsort(-array(events, "magnitude"), kind="stable")[:_LARGEST])
+
+
+def _largest_of_block(block: TableRef, verdicts: TableRef) -> pa.Table:
+    table = verdicts.load()
+    is_lost = (array(table, "role") == "mainshock") & ~array(table, "background")
+    events = block.load().select(["id", "time", "magnitude"])
+    return _largest(events.append_column("is_lost", pa.array(is_lost, pa.bool_())))
+
+
+def _warnings(candidates: Sequence[pa.Table]) -> list[str]:
+    largest = _largest(pa.concat_tables(candidates))
+    lost = largest.filter(largest["is_lost"])
+    if not len(lost):
+        return []
+    days = np.datetime_as_string(lost["time"].to_numpy(), "D")
+    named = [
+        f"{event_id} (m {magnitude:g}, {day})"
+        for event_id, magnitude, day in zip(
+            array(lost, "id"), array(lost, "magnitude"), days, strict=True
+        )
+    ]
+    more = f" and {len(named) - _NAMED} more" if len(named) > _NAMED else ""
+    return [
+        f"Of the {len(largest)} largest events, the stochastic method kept a smaller foreshock in "
+        f"place of {', '.join(named[:_NAMED])}{more}. To keep the largest event of each cluster, "
+        'give --keep largest (keep="largest").'
+    ]
