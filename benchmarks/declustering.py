@@ -1,21 +1,27 @@
-"""Every figure in docs/declustering.md: real and simulated catalogs, estimates, and speed."""
+"""Every method on real and simulated catalogs; estimates of b and d; the stochastic one's speed."""
 
 import statistics
 
 import numpy as np
 
 import quaketree
-from benchmarks.harness import run_parts, seconds, southern_california
+from benchmarks.harness import real_catalog, run_parts, seconds, southern_california
 from benchmarks.parents import THREADS, bruces_seconds
 from quaketree.methods.magnitudes import b_value
 
 #: Zaliapin and Ben-Zion (2020), by least magnitude, on a relocated catalog of the same years.
 PUBLISHED_SHARES = {2.5: 0.20, 3.5: 0.26}
+WORLD = "global/usgs_m5.5_1965-2016.csv.gz"
 METHODS = {
     "mainshock": {},
     "first": {"method": "first"},
     "stochastic": {"method": "stochastic"},
+    "stochastic, keep largest": {"method": "stochastic", "keep": "largest"},
+    **{name: {"method": name} for name in ("gardner-knopoff", "gruenthal", "uhrhammer")},
+    "reasenberg": {"method": "reasenberg"},
 }
+#: Simulated ETAS catalogs, in the simulator's default region and 40 years.
+ETAS_SEEDS, ETAS_EVENTS = range(1, 21), 20_000
 
 
 def verdict(tests):
@@ -23,8 +29,8 @@ def verdict(tests):
     return "; ".join(figures)
 
 
-def compare_methods(card, events, methods=METHODS):
-    results = {name: quaketree.decluster(events, **options) for name, options in methods.items()}
+def compare_methods(card, events):
+    results = {name: quaketree.decluster(events, **options) for name, options in METHODS.items()}
     card.figure("  before", verdict(results["first"].summary["before"]))
     for name, result in results.items():
         summary = result.summary
@@ -65,18 +71,56 @@ def told(estimates):
     )
 
 
-def simulated(card):
-    events = quaketree.simulate("etas", events=20_000, seed=1)
+def largest(card):
+    catalogs = {
+        "Southern California, 1981-2017, m >= 2.5": (selected(2.5), 6.5),
+        "The world, 1965-2016, m >= 5.5": (quaketree.read_catalog(real_catalog(WORLD)), 8),
+    }
+    for title, (events, least) in catalogs.items():
+        is_large = events["magnitude"].to_numpy() >= least
+        card.figure(title, f"{is_large.sum()} of {len(events):,} events have m >= {least}")
+        for name, options in METHODS.items():
+            kept = quaketree.decluster(events, **options).scores["background"].to_numpy()
+            card.figure(f"  {name}", f"{kept[is_large].sum()} kept, and {kept.mean():.3f} of all")
+
+
+def errors_of(events, options):
+    """Against the true background: rates of all and of m >= 5, b, and the two shares kept."""
     is_background = events["true_parent_id"].is_null().to_numpy()
-    card.figure("ETAS, 20,000 events: true background share", f"{is_background.mean():.3f}")
+    kept = quaketree.decluster(events, **options).scores["background"].to_numpy()
+    magnitude = events["magnitude"].to_numpy()
+    is_large, least = magnitude >= 5, magnitude.min()
+    found, true = (b_value(magnitude[which], at_least=least).b for which in (kept, is_background))
+    return (
+        kept.sum() / is_background.sum() - 1,
+        kept[is_large].sum() / is_background[is_large].sum() - 1,
+        found - true,
+        kept[is_background].mean(),
+        kept[~is_background].mean(),
+    )
+
+
+def simulated(card):
+    catalogs = [quaketree.simulate("etas", events=ETAS_EVENTS, seed=seed) for seed in ETAS_SEEDS]
+    share = np.mean([events["true_parent_id"].null_count for events in catalogs]) / ETAS_EVENTS
+    least = catalogs[0]["magnitude"].to_numpy().min()
+    card.figure(
+        f"{len(catalogs)} ETAS catalogs of {ETAS_EVENTS:,} events, m >= {least:g}",
+        f"{share:.3f} background; errors are mean ± standard deviation",
+    )
     raised = {"stochastic, alpha0 0.5": {"method": "stochastic", "alpha0": 0.5}}
-    for name, result in compare_methods(card, events, METHODS | raised).items():
-        kept = result.scores["background"].to_numpy()
+    for name, options in (METHODS | raised).items():
+        errors = [errors_of(events, options) for events in catalogs]
+        (rate, large, b, background, offspring), sd = np.mean(errors, 0), np.std(errors, 0, ddof=1)
         card.figure(
-            f"  {name}: background kept, offspring kept; b",
-            f"{kept[is_background].mean():.2f}, {kept[~is_background].mean():.2f}; "
-            f"{b_value(result.events['magnitude'].to_numpy()).b:.2f}",
+            f"  {name}",
+            f"rate {rate:+.0%} ± {sd[0]:.0%}; at m >= 5 {large:+.0%} ± {sd[1]:.0%}; "
+            f"b {b:+.2f} ± {sd[2]:.2f}; keeps {background:.2f} of the background, "
+            f"{offspring:.2f} of the offspring",
         )
+
+
+def poisson_field(card):
     poisson = quaketree.simulate("poisson", events=20_000, seed=1)
     summary = quaketree.decluster(poisson, method="stochastic", d="auto").summary
     card.figure("Poisson field: d", f"{summary['parameters']['d']:.2f}")
@@ -119,7 +163,7 @@ def speed(card):
 
 
 def main():
-    run_parts("Declustering", simulated, recovery, california, speed)
+    run_parts("Declustering", simulated, poisson_field, recovery, california, largest, speed)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from quaketree.schemas.tables import EVENTS
 from .job import decluster_job
 from .output import write_files
 from .result import Declustering
-from .scores import scores_schema
+from .scores import SCORES
 
 
 @with_keywords(DeclusterRequest)
@@ -65,7 +65,7 @@ def decluster(
         raise ParameterError("output_format is the format of a file: give output too")
     else:
         found = run_in_memory(decluster_job, open_source(events, request.reading), request)
-    schemas = {"events": with_carried(EVENTS, carry), "scores": scores_schema(carry)}
+    schemas = {"events": with_carried(EVENTS, carry), "scores": with_carried(SCORES, carry)}
     return Declustering(found, schemas)
 
 

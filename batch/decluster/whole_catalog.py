@@ -99,7 +99,7 @@ def _by_windows(events: Events, method: Method, options: Windows) -> _Roots:
             warnings.append(
                 f"The window table covers magnitudes {least:g} to {greatest:g}, and the catalog "
                 f"runs from {events.magnitude.min():g} to {events.magnitude.max():g}. The nearest "
-                f"row was used for {counted(beyond, 'event')}. Add rows to cover them."
+                f"row was used for {counted(int(beyond), 'event')}. Add rows to cover them."
             )
     longest_us = time_limit_us(options.max_window)
     root = window_roots(events, law, options.foreshock_fraction, longest_us)
@@ -117,7 +117,7 @@ def _by_reasenberg(events: Events, depth_km: Floats, options: Reasenberg) -> _Ro
                 f"{median:g}, so the catalog is far from complete there. Give its completeness as "
                 "min_magnitude or as xmeff."
             )
-    if without_depth := np.count_nonzero(np.isnan(depth_km)):
+    if without_depth := int(np.isnan(depth_km).sum()):
         warnings.append(
             f"There is no depth for {counted(without_depth, 'event')}. Distances to such an event "
             "were measured between epicentres, which links more events."

@@ -16,7 +16,12 @@ from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.catalog import CatalogRequest
 from quaketree.schemas.options.cluster import ClusterRequest, ThresholdRequest, ThresholdSource
 from quaketree.schemas.options.correlate import CorrelationRequest
-from quaketree.schemas.options.decluster import DeclusterRequest, MethodChoice
+from quaketree.schemas.options.decluster import (
+    NEIGHBOUR_METHODS,
+    DeclusterRequest,
+    MethodChoice,
+    options_of,
+)
 from quaketree.schemas.options.diagnose import DiagnosisRequest
 from quaketree.schemas.options.execution import Execution
 from quaketree.schemas.options.parameters import SCALE_OF_ETA
@@ -125,8 +130,11 @@ def _decluster(context: Context, values: Values) -> PlannedAnalysis:
         raise ParameterError(
             f"output_format must be one of {', '.join(DECLUSTERED_FILES)}; got {output_format!r}"
         )
-    if cluster := context.steps.get("cluster"):
+    method = MethodChoice.from_options(values).method
+    if method in NEIGHBOUR_METHODS and (cluster := context.steps.get("cluster")):
         values = _inherited(cluster, values) | values
+    if "eta0_from" not in options_of(method):  # so that "latest" is refused like any other
+        return PlannedAnalysis(DeclusterRequest.from_options(context.with_catalog(values)))
     return _threshold_step(DeclusterRequest, context, values)
 
 

@@ -171,7 +171,7 @@ def _anchor_paths(document: dict[str, Any], home: Path) -> None:
         if table.get("eta0_from", LATEST) != LATEST:
             table["eta0_from"] = _absolute(table["eta0_from"], home)
     for table in (document.get(name, {}) for name in ("catalog", *ANALYSES)):
-        for key in ("polygon", "exclude_polygon"):
+        for key in ("polygon", "exclude_polygon", "window_table"):
             if isinstance(table.get(key), str):
                 table[key] = _absolute(table[key], home)
     if (files := document["catalog"].get("files")) is not None:

@@ -85,3 +85,19 @@ def test_induced_and_tectonic_areas_have_their_known_background(
     background_mean = summary["mixture"]["means"][1]
     assert (summary["events"], round(share, 3), round(background_mean, 2)) == expected
     assert summary["mixture"]["bimodal"]
+
+
+@pytest.mark.parametrize(
+    ("method", "count", "tolerance"),
+    [
+        ("gardner-knopoff", 16_538, 0),
+        ("gruenthal", 7_574, 0),
+        ("uhrhammer", 39_195, 0),
+        ("reasenberg", 46_888, 0.02),
+    ],
+)
+def test_declustering_keeps_the_counts_of_other_programs(southern, method, count, tolerance):
+    """Those of SeismoStats 1.0.1, and of a separate reading of Reasenberg's Fortran."""
+    kept = set(quaketree.decluster(southern, method=method).events["id"].to_pylist())
+    assert len(kept) == pytest.approx(count, rel=tolerance)
+    assert {NAMED_EVENTS["Landers"], NAMED_EVENTS["Hector Mine"]} <= kept

@@ -10,20 +10,25 @@ import quaketree
 from quaketree.schemas.tables import EVENTS
 from tests.support.awkward import events_table
 
-METHODS = [{}, {"method": "first", "b": "auto"}, {"method": "stochastic", "reshuffles": 2}]
-methods = pytest.mark.parametrize("options", METHODS, ids=["mainshock", "first", "stochastic"])
+NEIGHBOURS = [{}, {"method": "first", "b": "auto"}, {"method": "stochastic", "reshuffles": 2}]
+METHODS = [*NEIGHBOURS, {"method": "gardner-knopoff"}, {"method": "reasenberg"}]
+methods = pytest.mark.parametrize("options", METHODS, ids=lambda each: each.get("method"))
+pytestmark = pytest.mark.filterwarnings("ignore:.*--keep largest")
 
 
-@pytest.mark.parametrize("block_size", [None, 700])
-def test_mainshocks_and_first_events_are_those_of_cluster(etas, block_size):
-    tags = quaketree.cluster(etas).events
+@pytest.mark.parametrize(
+    "options", [{}, {"block_size": 700}, {"block_size": 700, "eta0": "local", "reach": 2}]
+)
+def test_mainshocks_and_first_events_are_those_of_cluster(etas, options):
+    tags = quaketree.cluster(etas, **options).events
     for method, kept_id in (("mainshock", "mainshock_id"), ("first", "cluster_id")):
-        result = quaketree.decluster(etas, method=method, block_size=block_size)
+        result = quaketree.decluster(etas, method=method, **options)
         kept = pc.equal(tags["id"], tags[kept_id])
         assert result.events.equals(tags.filter(kept).select(EVENTS.names))
         assert result.scores["background"].equals(kept)
         assert result.scores["background_probability"].equals(kept.cast("float64"))
-        assert result.scores["log10_eta"].equals(tags["log10_eta"])
+        shared = ["log10_eta", "cluster_id", "role", "mainshock_id"]
+        assert result.scores.select(shared).equals(tags.select(shared))
         assert result.summary["background_share"] == len(result.events) / len(etas)
 
 
@@ -76,7 +81,7 @@ def test_files_hold_what_memory_does(etas, options, tmp_path):
         written.to_arrow("scores")
 
 
-@methods
+@pytest.mark.parametrize("options", NEIGHBOURS)
 @pytest.mark.filterwarnings("ignore::quaketree.QuaketreeWarning")
 @pytest.mark.parametrize("count", [0, 1, 6])
 def test_events_of_one_moment_are_all_kept_and_not_tested(options, count):
@@ -96,6 +101,22 @@ def test_events_of_one_moment_are_all_kept_and_not_tested(options, count):
         ({"method": "stochastic", "reshuffles": 0}, "at least 1"),
         ({"method": "stochastic", "seed": 1.5}, "whole number"),
         ({"method": "stochastic", "alpha0": float("nan")}, "finite"),
+        ({"method": "gruenthal", "eta0": 1e-5}, "only to the mainshock, first or stochastic"),
+        ({"method": "reasenberg", "reach": 2}, "reach applies only .* not to reasenberg"),
+        ({"method": "stochastic", "eta0_from": "run"}, "only to the mainshock or first method"),
+        ({"method": "uhrhammer", "keep": "largest"}, "give method stochastic"),
+        ({"method": "gardner-knopoff", "rfact": 5}, "give method reasenberg"),
+        ({"foreshock_fraction": 0}, "only to the gardner-knopoff, .* not to mainshock"),
+        ({"method": "gruenthal", "window_table": [(3, 1, 1)]}, "give method window-table"),
+        ({"method": "window-table"}, "needs window_table"),
+        ({"method": "window-table", "window_table": "absent.csv"}, "absent.csv cannot be read"),
+        ({"method": "window-table", "window_table": [3, 1, 1]}, "a file, or rows of"),
+        ({"method": "window-table", "window_table": [(3, 1)]}, "row 1 must have three values"),
+        ({"method": "gruenthal", "foreshock_fraction": 1.5}, "at most 1"),
+        ({"method": "gruenthal", "max_window": 30}, "max_window .*unit"),
+        ({"method": "reasenberg", "p": 1}, "above 0 and below 1"),
+        ({"method": "reasenberg", "tau_min": "11d"}, "must not exceed tau_max"),
+        ({"method": "reasenberg", "distance_rule": "mine"}, "fortran or zmap"),
         ({"carry": ["background"]}, "Rename it"),
         ({"scores": "scores.csv"}, "give output too"),
     ],

@@ -44,6 +44,7 @@ def test_an_input_is_not_replaced_by_the_rejected_rows(run, tmp_path):
     assert "would replace it" in errors
 
 
+@pytest.mark.filterwarnings("ignore:.*--keep largest")
 def test_the_command_gives_what_the_library_does(run, etas, tmp_path):
     pq.write_table(etas, tmp_path / "etas.parquet")
     line = "decluster etas.parquet -o kept.parquet --method stochastic --seed 4 --reshuffles 2"
@@ -62,6 +63,36 @@ def test_the_command_gives_what_the_library_does(run, etas, tmp_path):
     out = run("decluster etas.parquet -o kept.jsonl --b auto --d auto")[1]
     assert "\nb: " in out
     assert "\nd: " in out
+
+
+@pytest.mark.parametrize(
+    ("flags", "options", "shown"),
+    [
+        (
+            "window-table --window-table w.csv --foreshock-fraction 0.5 --max-window 48h",
+            {"window_table": [(3, 20, 9)], "foreshock_fraction": 0.5, "max_window": "2d"},
+            "foreshock-fraction 0.5, max-window 2d, window-table of 1 row\n",
+        ),
+        (
+            "reasenberg --tau-max 5d --p 0.9 --xmeff 3 --distance-rule zmap",
+            {"tau_max": "5d", "p": 0.9, "xmeff": 3, "distance_rule": "zmap"},
+            "tau-min 1d, tau-max 5d, p 0.9, xk 0.5, xmeff 3, rfact 10, distance-rule zmap\n",
+        ),
+        (
+            "stochastic --reshuffles 1 --keep largest",
+            {"reshuffles": 1, "keep": "largest"},
+            "keeping the largest\n",
+        ),
+    ],
+)
+def test_the_flags_of_a_method_are_used_and_shown(run, etas, tmp_path, flags, options, shown):
+    pq.write_table(etas, tmp_path / "etas.parquet")
+    (tmp_path / "w.csv").write_text("magnitude,distance_km,days\n3,20,9\n")
+    status, out, _ = run(f"decluster etas.parquet -o kept.parquet --method {flags}")
+    assert status == 0
+    assert shown in out
+    expected = quaketree.decluster(etas, method=flags.split()[0], **options)
+    assert pq.read_table("kept.parquet").equals(expected.events)
 
 
 @pytest.mark.parametrize(

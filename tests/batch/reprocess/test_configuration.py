@@ -145,6 +145,17 @@ def test_decluster_has_the_parameters_of_cluster_unless_it_gives_its_own(site, o
     assert parameters == Parameters(**shared | expected)
 
 
+def test_decluster_by_windows_takes_nothing_from_cluster_and_finds_its_table(site, tmp_path):
+    (tmp_path / "windows.csv").write_text("magnitude,distance_km,days\n3,20,10\n")
+    tables = '[cluster]\nd = 1.3\neta0_from = "latest"\n[decluster]\nmethod = "window-table"\n'
+    for table in ('"windows.csv"', "[[3, 20, 10]]"):
+        step = checked_configuration(site(f"{tables}window_table = {table}")).analyses["decluster"]
+        assert step.request.windows.window_table == ((3, 20, 10),)
+        assert not step.keeps_threshold
+    with pytest.raises(ConfigurationError, match=r"\[decluster\] eta0_from applies only"):
+        checked_configuration(site(f'{tables}eta0_from = "latest"'))
+
+
 def test_decluster_estimates_what_cluster_does(site):
     path = site('[cluster]\nd = "auto"\nb = "auto"\n[decluster]\nb = 1')
     assert checked_configuration(path).analyses["decluster"].request.parameters.auto == {"d"}
