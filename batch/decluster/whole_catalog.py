@@ -1,7 +1,8 @@
 """The links of the window methods and of Reasenberg's.
 
 In these, what becomes of one event can depend on a chain of others of any length. So one task
-holds the times, places and magnitudes of the whole catalog. All other steps work block by block.
+holds the times, places and magnitudes of the whole catalog: with its working arrays, about 65 bytes
+an event for the windows and 80 for Reasenberg's. All other steps work block by block.
 """
 
 import dataclasses
