@@ -17,12 +17,15 @@ from benchmarks.harness import (
     seconds,
     simulated,
 )
+from quaketree.methods.declustering.windows import LAWS
+from quaketree.schemas.units import EARTH_RADIUS_KM
 
 PEER_WINDOWS = {
     "gardner-knopoff": "GardnerKnopoffWindow",
     "gruenthal": "GruenthalWindow",
     "uhrhammer": "UhrhammerWindow",
 }
+PEER_EARTH_RADIUS_KM = 6371.227
 #: By least magnitude, from a separate reading of the USGS's Fortran, not from a run of it.
 REASENBERG_COUNTS = {3: 4022, 2: 46_888}
 LANDERS_AND_HECTOR_MINE = {"3031111", "9108652"}
@@ -54,7 +57,20 @@ def beside_seismostats(card, events, method, fraction=1.0):
         f"SeismoStats' {theirs.sum():,} ± 0.1%",
         abs(ours.sum() / theirs.sum() - 1) <= 0.001,
     )
+    if (ours != theirs).any():
+        left = np.count_nonzero(on_peers_earth(events, method, fraction) != theirs)
+        card.target("  with its radius of the Earth", f"{left} differ", "none", not left)
     return elapsed
+
+
+def on_peers_earth(events, method, fraction):
+    """Which events are kept if distances are as much longer as SeismoStats makes them."""
+    magnitude = np.unique(events["magnitude"].to_numpy())
+    distance_km, days = LAWS[method](magnitude)
+    rows = np.transpose([magnitude, distance_km * EARTH_RADIUS_KM / PEER_EARTH_RADIUS_KM, days])
+    options = {"window_table": rows.tolist(), "foreshock_fraction": fraction}
+    scores = quaketree.decluster(events, method="window-table", **options).scores
+    return scores["background"].to_numpy()
 
 
 def speed(card):

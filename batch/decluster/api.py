@@ -32,6 +32,8 @@ def decluster(
 ) -> Declustering:
     """Find the background events of a catalog, and test how Poisson they are.
 
+    The window methods and Reasenberg's hold 65 to 80 bytes of every event in one process.
+
     Parameters
     ----------
     events : catalog

@@ -112,7 +112,7 @@ def _join_near(
     at, root = point(events.position_km, centre), _root(clusters, centre)
     for b in range(buckets_near(grid, at, radius_km, buckets)):
         start, end = grid.starts[buckets[b]], grid.starts[buckets[b] + 1]
-        slot, run = first_at_least(grid.numbers, start, end, later[0]), _NONE
+        slot, previous = first_at_least(grid.numbers, start, end, later[0]), _NONE
         while slot < end and grid.numbers[slot] < later[1]:
             j = grid.numbers[slot]
             other = _root(clusters, j)
@@ -120,12 +120,12 @@ def _join_near(
                 across_km = distance_km(at, point(events.position_km, j), True)
                 down_km = depth_km[j] - depth_km[centre]
                 if math.hypot(across_km, 0.0 if math.isnan(down_km) else down_km) > radius_km:
-                    slot, run = slot + 1, _NONE
+                    slot, previous = slot + 1, _NONE
                     continue
                 root = _merge(events.magnitude, clusters, root, other)
-            run = slot if run == _NONE else run
-            slot = clusters.run_end[slot]
-            clusters.run_end[run] = slot
+            if previous != _NONE:  # Every step grows, since the next search starts further on.
+                clusters.run_end[previous] = clusters.run_end[slot]
+            slot, previous = clusters.run_end[slot], slot
 
 
 @inline

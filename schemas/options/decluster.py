@@ -37,7 +37,8 @@ class MethodChoice(Options):
         "NAME",
         "By nearest neighbours: mainshock or first keeps that event of each cluster, and "
         "stochastic keeps each event with its background probability (b = 0, η₀ = 0.1). By "
-        "windows: gardner-knopoff, gruenthal, uhrhammer or window-table. By links: reasenberg.",
+        "windows: gardner-knopoff, gruenthal, uhrhammer or window-table. By links: reasenberg. "
+        "Windows and links hold 65 to 80 bytes of every event in one process.",
         one_of(METHODS, {"grünthal": "gruenthal", "grunthal": "gruenthal"}),
         heading="Declustering",
     )
