@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 import quaketree
-from benchmarks.harness import ROOT, papers_california, real_catalog, run_parts
+from benchmarks.harness import ROOT, papers_california, real_catalog, run_parts, southern_california
 from benchmarks.validation import NAMED_EVENTS
 from quaketree.methods.geometry import cartesian_km
 from quaketree.methods.rupture import subsurface_length_km
@@ -251,6 +251,27 @@ def local_real(card):
         both_thresholds(card, *row)
 
 
+def local_sequences(card):
+    """In a catalog of one year, a large sequence fills whole neighbourhoods."""
+    for name, year in (("Landers", 1992), ("El Mayor", 2010), ("Ridgecrest", 2019)):
+        tags = clustered_both_ways(
+            southern_california(start=str(year), end=str(year + 1), min_magnitude=2)
+        )
+        main = great_earthquake(tags[0], year)
+        kept = [
+            (first_month(each, main).cluster_id == each.cluster_id[main]).mean() for each in tags
+        ]
+        both_thresholds(
+            card,
+            f"{name}'s first month kept, in {year} alone",
+            float,
+            kept,
+            ".1%",
+            "98%",
+            lambda x: x >= 0.98,
+        )
+
+
 def local_simulated(card):
     card.figure("Simulated catalogs", "one threshold -> local")
     fields = (quaketree.simulate("poisson", events=30_000, seed=seed) for seed in range(8))
@@ -283,6 +304,11 @@ def warnings(card):
         ("The globe", real_catalog(GLOBAL), "--reach 2"),
         ("Northern California", north, "--eta0 local"),
         ("Southern California", papers_california(), "nothing"),
+        (
+            "Its year 2019",
+            southern_california(start="2019", end="2020", min_magnitude=2),
+            "nothing",
+        ),
     ]:
         said = " ".join(quaketree.cluster(catalog).summary["warnings"])
         named = (
@@ -292,7 +318,9 @@ def warnings(card):
 
 
 def main():
-    run_parts("Clusters", reach, globe, two_modes, local_real, local_simulated, warnings)
+    run_parts(
+        "Clusters", reach, globe, two_modes, local_real, local_sequences, local_simulated, warnings
+    )
 
 
 if __name__ == "__main__":

@@ -11,6 +11,9 @@ estimator. The threshold is where 5% of an exponential law with the same 90% qua
 is too high where the background is uneven, because its sparsest part sets the quantile. So the
 median of the links above that threshold gives a second estimate, and the lower of the two holds.
 Between the places it is interpolated.
+
+In a short catalog, a large sequence can fill a neighbourhood and leave no background to measure.
+Such a place gets no less than the usual threshold of a tectonic region.
 """
 
 import math
@@ -19,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quaketree.methods.jit.decorators import kernel
-from quaketree.schemas.arrays import Flags, Floats
+from quaketree.schemas.arrays import Flags, Floats, Ints
 
 from .geometry import cartesian_km, point, squared_chord
 from .rupture import subsurface_length_km
@@ -35,6 +38,12 @@ _NEIGHBOURS, _LARGEST_SHARE = 3000, 1 / 8
 _FEWEST_NEIGHBOURS = 500
 _PLACES_PER_NEIGHBOURHOOD, _MOST_PLACES = 6, 1000
 _INTERPOLATED_PLACES = 8
+#: Links are those of one sequence if more of them than these end within a rupture, and are strong
+#: at the usual threshold...
+_MOST_IN_RUPTURE, _MOST_STRONG = 1 / 3, 0.9
+#: ...but those of a dense field if their middle half takes this share of the catalog's time. At a
+#: steady rate it takes a half.
+_STEADY_SHARE = 1 / 3
 #: Between these distances from the nearest place, the value of the whole catalog takes over.
 NEAR_KM, FAR_KM = 500.0, 1000.0
 
@@ -42,6 +51,7 @@ NEAR_KM, FAR_KM = 500.0, 1000.0
 class LinkSample(NamedTuple):
     """Links drawn evenly from a catalog, in canonical order, each at its child's epicentre."""
 
+    time: Ints
     latitude: Floats
     longitude: Floats
     log10_eta: Floats
@@ -82,7 +92,23 @@ def background_threshold(log10_eta: Floats, is_censored: Flags) -> float:
     return min(first, exceeded_by(weak / 2) - _BELOW_MEDIAN)
 
 
-def fit_places(sample: LinkSample, links: int) -> Places:
+def lacks_background(log10_eta: Floats, is_in_rupture: Flags, usual: float) -> bool:
+    """`usual` is log₁₀ η₀ of a tectonic region."""
+    return bool(
+        is_in_rupture.mean() > _MOST_IN_RUPTURE and np.mean(log10_eta <= usual) > _MOST_STRONG
+    )
+
+
+def area_threshold(sample: LinkSample, is_in_rupture: Flags, rows: Ints, usual: float) -> float:
+    """log₁₀ η₀ from some rows of the sample."""
+    links = sample.log10_eta[rows], is_in_rupture[rows]
+    early, late = sample.time[rows[[len(rows) // 4, 3 * len(rows) // 4]]]
+    is_brief = late - early < _STEADY_SHARE * (sample.time[-1] - sample.time[0])
+    least = usual if is_brief and lacks_background(*links, usual) else -math.inf
+    return max(background_threshold(*links), least)
+
+
+def fit_places(sample: LinkSample, links: int, usual: float) -> Places:
     """The threshold at the epicentres of some sampled events. The catalog has `links` in all."""
     count = len(sample.log10_eta)
     wanted = min(_NEIGHBOURS, _LARGEST_SHARE * links) * count / links
@@ -95,7 +121,7 @@ def fit_places(sample: LinkSample, links: int) -> Places:
         closeness = x * x[row] + y * y[row] + z * z[row]
         # Events at equal distances are all in or all out, so their order does not matter.
         is_near = closeness >= np.partition(closeness, -neighbours)[-neighbours]
-        thresholds.append(background_threshold(sample.log10_eta[is_near], is_censored[is_near]))
+        thresholds.append(area_threshold(sample, is_censored, np.flatnonzero(is_near), usual))
     return Places(sample.latitude[rows], sample.longitude[rows], np.array(thresholds))
 
 

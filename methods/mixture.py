@@ -7,7 +7,7 @@ add up exactly, so the fit does not depend on how a catalog was cut into blocks.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -73,20 +73,25 @@ def fit_mixture(histogram: EtaHistogram) -> MixtureSummary | None:
     Where the rate has grown, as in Oklahoma, the few links of the quiet years lie far above the
     rest, and the second Gaussian settles on them. The two modes are then sought below that tail.
     """
-    mixture = _most_likely(histogram)
+    mixture = next(_by_likelihood(histogram), None)
     if mixture and mixture["crossing"] is not None and mixture["weights"][1] < _LEAST_WEIGHT:
-        without_tail = _most_likely(histogram.below(mixture["crossing"]))
-        if without_tail and without_tail["bimodal"]:
-            return without_tail
+        without_tail = _by_likelihood(histogram.below(mixture["crossing"]))
+        return next((each for each in without_tail if each["bimodal"]), mixture)
     return mixture
 
 
-def _most_likely(histogram: EtaHistogram) -> MixtureSummary | None:
+def _by_likelihood(histogram: EtaHistogram) -> Iterator[MixtureSummary]:
+    """The fit from each start, the likeliest first."""
     links = histogram.total
     if links < FEWEST_LINKS or len(histogram.bins) < 2:
-        return None
+        return
     x, share = (histogram.bins + 0.5) / _BINS_PER_DECADE, histogram.counts / links
-    fit = max((_fit(x, share, start) for start in _STARTS), key=lambda fit: fit.log_likelihood)
+    fits = [_fit(x, share, start) for start in _STARTS]
+    for fit in sorted(fits, key=lambda fit: -fit.log_likelihood):
+        yield _summarise(fit, x, share, links)
+
+
+def _summarise(fit: _Gaussians, x: Floats, share: Floats, links: int) -> MixtureSummary:
     order = np.argsort(fit.means)
     means, sigmas, weights = fit.means[order], fit.sigmas[order], fit.weights[order]
     crossing = _crossing(means, sigmas, np.ones(2))

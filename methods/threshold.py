@@ -10,7 +10,14 @@ from quaketree.schemas.arrays import Flags, Floats
 from quaketree.schemas.options.parameters import FALLBACK_ETA0, Parameters
 from quaketree.schemas.summaries.cluster import Eta0Source, MixtureSummary
 
-from .local_threshold import LinkSample, LocalThreshold, Places, background_threshold, fit_places
+from .local_threshold import (
+    LinkSample,
+    LocalThreshold,
+    Places,
+    area_threshold,
+    fit_places,
+    lacks_background,
+)
 from .mixture import FEWEST_LINKS, EtaHistogram, fit_mixture
 from .rupture import subsurface_length_km
 
@@ -18,9 +25,6 @@ from .rupture import subsurface_length_km
 _USUAL_REACH, _MOST_BEYOND_REACH = 2, 0.03
 #: One threshold suits a catalog if its local ones, but for a tenth at each end, span fewer decades.
 _WIDEST_SPREAD = 1.25
-#: A catalog with one mode is taken for one sequence if more of its links than these end within a
-#: rupture, and are strong at the fallback threshold.
-_MOST_IN_RUPTURE, _MOST_STRONG = 1 / 3, 0.9
 
 
 @overload
@@ -93,38 +97,46 @@ def choose_threshold(
     mixture = fit_mixture(links.histogram)
     warnings: list[str] = []
     crossing = mixture["crossing"] if mixture and mixture["bimodal"] else None
+    usual = math.log10(FALLBACK_ETA0) + _fallback_shift(links.sample, parameters)
     if reused is not None:
         threshold = reused
+        if reused.source == "fallback":
+            warnings.append(
+                "The result in eta0_from could not fit a threshold, so its fallback value is used."
+            )
     elif not isinstance(parameters.eta0, str):
         threshold = Threshold(math.log10(parameters.eta0), "given")
-    elif cause := _obstacle(links, parameters, is_bimodal=crossing is not None):
-        threshold, warnings = _fallback(links.sample, parameters, cause)
+    elif cause := _obstacle(links, parameters.eta0, usual, is_bimodal=crossing is not None):
+        threshold, warnings = _fallback(usual, parameters, cause)
     elif parameters.eta0 == "local":
-        whole = background_threshold(links.sample.log10_eta, links.sample.is_in_rupture)
-        places = fit_places(links.sample, links.histogram.total)
+        sample, rows = links.sample, np.arange(len(links.sample.time))
+        whole = area_threshold(sample, sample.is_in_rupture, rows, usual)
+        places = fit_places(sample, links.histogram.total, usual)
         threshold = Threshold(whole, "local", LocalThreshold(places, whole))
     else:
         assert crossing is not None
         threshold = Threshold(crossing, "fitted")
-    if parameters.eta0 == "auto" and reused is None:
-        warnings += _uneven_background(links)
+    if (
+        parameters.eta0 == "auto"
+        and reused is None
+        and not _obstacle(links, "local", usual, is_bimodal=crossing is not None)
+    ):
+        warnings += _uneven_background(links, usual)
     if parameters.reach is None and parameters.b:
         warnings += _distant_parents(links, threshold)
     return ThresholdChoice(threshold, mixture, links.floored, warnings)
 
 
-def _obstacle(links: LinkStatistics, parameters: Parameters, *, is_bimodal: bool) -> str | None:
+def _obstacle(links: LinkStatistics, eta0: str, usual: float, *, is_bimodal: bool) -> str | None:
     """Why no threshold can be fitted, if that is so."""
     count = links.histogram.total
     if count < FEWEST_LINKS or not len(links.sample.log10_eta):
         return f"the catalog is too small ({count} of the {FEWEST_LINKS} links needed)"
     if is_bimodal:
         return None
-    if parameters.eta0 == "auto":
+    if eta0 == "auto":
         return "log10 eta is not bimodal, as in a Poisson field or a single sequence"
-    usual = math.log10(FALLBACK_ETA0) + _fallback_shift(links.sample, parameters)
-    strong = np.mean(is_strong(links.sample.log10_eta, usual))
-    if links.sample.is_in_rupture.mean() > _MOST_IN_RUPTURE and strong > _MOST_STRONG:
+    if lacks_background(links.sample.log10_eta, links.sample.is_in_rupture, usual):
         return "the catalog looks like a single sequence, with no background to measure"
     return None
 
@@ -139,12 +151,9 @@ def _fallback_shift(sample: LinkSample, parameters: Parameters) -> float:
     return round(float(np.median(moved)), 2)
 
 
-def _fallback(
-    sample: LinkSample, parameters: Parameters, cause: str
-) -> tuple[Threshold, list[str]]:
-    log10_eta0 = math.log10(FALLBACK_ETA0) + (shift := _fallback_shift(sample, parameters))
+def _fallback(log10_eta0: float, parameters: Parameters, cause: str) -> tuple[Threshold, list[str]]:
     used = "1e-5"
-    if shift:
+    if log10_eta0 != math.log10(FALLBACK_ETA0):
         used = (
             f"{10**log10_eta0:.3g}, which is 1e-5 adjusted to d = {parameters.d:g} and "
             f"b = {parameters.b:g}"
@@ -155,10 +164,8 @@ def _fallback(
     ]
 
 
-def _uneven_background(links: LinkStatistics) -> Iterator[str]:
-    if len(links.sample.log10_eta) < FEWEST_LINKS:
-        return
-    local = fit_places(links.sample, links.histogram.total).log10_eta0
+def _uneven_background(links: LinkStatistics, usual: float) -> Iterator[str]:
+    local = fit_places(links.sample, links.histogram.total, usual).log10_eta0
     low, high = np.quantile(local, [0.1, 0.9])
     if high - low > _WIDEST_SPREAD:
         yield (

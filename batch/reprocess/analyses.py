@@ -24,7 +24,7 @@ from quaketree.schemas.options.decluster import (
 )
 from quaketree.schemas.options.diagnose import DiagnosisRequest
 from quaketree.schemas.options.execution import Execution
-from quaketree.schemas.options.parameters import SCALE_OF_ETA
+from quaketree.schemas.options.parameters import SCALE_OF_ETA, Eta0
 from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.options.timing import TimingRequest
@@ -38,7 +38,7 @@ class PlannedAnalysis(NamedTuple):
     request: Any
     #: It reads the run's `cluster` result in place of the catalog.
     reads_clusters: bool = False
-    #: It takes the threshold of the run before, if that suits it.
+    #: `cluster` takes the threshold of the run before, and a later analysis that of `cluster`.
     keeps_threshold: bool = False
 
 
@@ -89,29 +89,41 @@ def run_analysis(
     return summary
 
 
-def with_previous_threshold(
-    step: PlannedAnalysis, previous: Path, monitor: Monitor
+def with_kept_threshold(
+    step: PlannedAnalysis, run: Path, previous: Path | None, monitor: Monitor
 ) -> PlannedAnalysis:
-    """The step with the threshold of an earlier run, if only their periods and catalogs differ."""
-    request = step.request
-    try:
-        before = ClusteringReader(previous)
-        summary = before.summary
-        was_fitted = summary["eta0_source"] in ("fitted", "local") or "eta0_from" in summary
-        eta0 = "local" if "local_eta0" in summary else "auto"
-        period = {"start": request.selection.start, "end": request.selection.end}
-        if (
-            was_fitted
-            and request.parameters == dataclasses.replace(before.parameters, eta0=eta0)
-            and request.selection == dataclasses.replace(before.selection, **period)
-        ):
-            request = dataclasses.replace(request, source=ThresholdSource(eta0_from=previous))
-            return step._replace(request=reuse_threshold(request))
-    except InputError as error:
-        monitor.note(f"The threshold of the run before cannot be used: {error}")
-    if isinstance(request.parameters.eta0, str):
-        monitor.note("The threshold is fitted anew.")
+    if not isinstance(request := step.request, ClusterRequest):
+        request = _with_threshold_of(request, run / "cluster")
+        source = dataclasses.replace(request.source, eta0_from="cluster")  # The run is yet to move.
+        return step._replace(request=dataclasses.replace(request, source=source))
+    if previous is not None:
+        try:
+            if not (obstacle := _obstacle(request, ClusteringReader(previous))):
+                return step._replace(request=_with_threshold_of(request, previous))
+        except InputError as error:
+            obstacle = f"cannot be used: {str(error).rstrip('.')}"
+        monitor.note(f"The threshold is chosen anew, since the run before {obstacle}.")
     return step
+
+
+def _with_threshold_of(request: ThresholdRequest, result: Path) -> ThresholdRequest:
+    return reuse_threshold(dataclasses.replace(request, source=ThresholdSource(eta0_from=result)))
+
+
+def _obstacle(request: ClusterRequest, before: ClusteringReader) -> str | None:
+    """Why the threshold of an earlier run does not suit this one, if that is so."""
+    summary, period = (
+        before.summary,
+        {key: getattr(request.selection, key) for key in ("start", "end")},
+    )
+    if summary["eta0_source"] not in ("fitted", "local") and "eta0_from" not in summary:
+        return "did not fit one"
+    eta0: Eta0 = "local" if "local_eta0" in summary else "auto"
+    if request.parameters != dataclasses.replace(before.parameters, eta0=eta0):
+        return "had other parameters"
+    if request.selection != dataclasses.replace(before.selection, **period):
+        return "had another selection"
+    return None
 
 
 def _threshold_step(
@@ -119,9 +131,13 @@ def _threshold_step(
 ) -> PlannedAnalysis:
     if keeps_threshold := values.get("eta0_from") == LATEST:
         del values["eta0_from"]
-    return PlannedAnalysis(
-        kind.from_options(context.with_catalog(values)), keeps_threshold=keeps_threshold
-    )
+    request = kind.from_options(context.with_catalog(values))
+    if keeps_threshold and request.parameters.auto:
+        raise ParameterError(
+            f'eta0_from = "{LATEST}" needs numbers for b and d, since a threshold holds only for '
+            "the values that it was fitted with"
+        )
+    return PlannedAnalysis(request, keeps_threshold=keeps_threshold)
 
 
 def _decluster(context: Context, values: Values) -> PlannedAnalysis:
@@ -131,6 +147,8 @@ def _decluster(context: Context, values: Values) -> PlannedAnalysis:
             f"output_format must be one of {', '.join(DECLUSTERED_FILES)}; got {output_format!r}"
         )
     method = MethodChoice.from_options(values).method
+    if values.get("eta0_from") == LATEST and "eta0_from" in options_of(method):
+        raise ParameterError(f'eta0_from = "{LATEST}" belongs in [cluster], which passes it on')
     if method in NEIGHBOUR_METHODS and (cluster := context.steps.get("cluster")):
         values = _inherited(cluster, values) | values
     if "eta0_from" not in options_of(method):  # so that "latest" is refused like any other

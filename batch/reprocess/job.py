@@ -25,7 +25,7 @@ from quaketree.schemas.options.fetch import MirrorSettings
 from quaketree.schemas.options.output import FileOptions
 from quaketree.schemas.summaries.reprocess import ChangesSummary, Difference, RunSummary
 
-from .analyses import run_analysis, with_previous_threshold
+from .analyses import run_analysis, with_kept_threshold
 from .changes import MOST_CSV_ROWS, DamagedRunError, RunEvents, write_changes
 from .configuration import Configuration
 from .lock import sole_run
@@ -149,8 +149,10 @@ def _analyse(
             events = _require_events(facts.events)
     for name, step in configuration.analyses.items():
         with log.stage(name, f"Running {name}"):
-            if step.keeps_threshold and previous is not None:
-                step = with_previous_threshold(step, previous.folder, log)
+            if step.keeps_threshold:
+                step = with_kept_threshold(
+                    step, run.folder, previous.folder if previous else None, log
+                )
             results[name] = run_analysis(name, step, catalog, run.folder, execution, log)
             if name == "cluster":
                 events = _require_events(results[name]["events"])

@@ -135,6 +135,7 @@ function showEvent() {
       ? [link("event", tag.parent_id), `, ${words.fixed(tag.parent_distance_km, 1)} km away, ${words.delay(tag.parent_delay_days)} before`]
       : "none",
     "Link": hasParent ? `${tag.clustered ? "strong" : "weak"}, log₁₀ η = ${words.fixed(tag.log10_eta, 2)}` : null,
+    "Threshold here": "log10_eta0" in tag ? `log₁₀ η₀ = ${words.fixed(tag.log10_eta0, 2)}` : null,
   });
   const absence = scene.eventId === null ? "Choose an event on the map, or give its id." : `No tagged event has the id ${scene.eventId}.`;
   byId("event-note").textContent = tag ? "" : absence;

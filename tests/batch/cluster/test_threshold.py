@@ -166,6 +166,25 @@ def test_with_no_background_to_measure_a_local_threshold_falls_back(model, count
     assert set(result.events["log10_eta0"].to_pylist()) == {-5}
 
 
+def test_a_sequence_that_fills_its_neighbourhoods_is_not_taken_for_background():
+    region = quaketree.simulate(
+        "etas", events=600, seed=1, start="2000", duration="1y", min_magnitude=2
+    )
+    rng = np.random.default_rng(0)
+    # Four thousand small events within days and a km of an M 6.
+    days = np.append(0, np.sort(10 ** rng.uniform(-0.5, 1.3, 4000)))
+    sequence = events_table(
+        (11_100 + days) * DAY_US,
+        latitude=30 + rng.uniform(0, 0.01, len(days)),
+        longitude=-110 + rng.uniform(0, 0.01, len(days)),
+        magnitude=np.append(6, 2 + rng.exponential(0.43, 4000)),
+    )
+    catalog = pa.concat_tables([region.select(EVENTS.names).cast(sequence.schema), sequence])
+    tags = quaketree.cluster(catalog, eta0="local").to_pandas()
+    assert tags.cluster_id[tags.latitude < 31].nunique() == 1
+    assert tags.log10_eta0.min() == pytest.approx(-5)
+
+
 def test_the_fallback_follows_d_and_b():
     field = quaketree.simulate("poisson", events=3000)
     usual = quaketree.cluster(field)

@@ -14,9 +14,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::quaketree.QuaketreeWarning")
 def night(run, site, tmp_path, events):
     """Runs on the first so many events, and gives the summaries of `cluster` and `decluster`."""
 
-    def summaries(count, tables):
+    def summaries(count, tables, decluster=""):
         write_events([events[:count]], tmp_path / "catalog.parquet")
-        status, _, errors = run(site(f"{tables}\n[decluster]"))
+        status, _, errors = run(site(f"{tables}\n[decluster]\n{decluster}"))
         assert status == 0, errors
         folders = (tmp_path / "out" / "latest" / name for name in ("cluster", "decluster"))
         return [json.loads((folder / "summary.json").read_text()) for folder in folders]
@@ -48,9 +48,32 @@ def test_the_first_fitted_threshold_is_kept(night, tmp_path, eta0):
 )
 def test_with_other_settings_it_is_fitted_anew(night, change):
     night(300, '[cluster]\neta0_from = "latest"')
-    for summary in night(400, f'{change}\neta0_from = "latest"'):
-        assert "eta0_from" not in summary
-        assert summary["eta0_source"] in ("fitted", "local")
+    cluster, decluster = night(400, f'{change}\neta0_from = "latest"')
+    assert "eta0_from" not in cluster
+    assert cluster["eta0_source"] in ("fitted", "local")
+    assert decluster["log10_eta0"] == cluster["log10_eta0"]
+
+
+def test_a_narrower_declustering_has_the_kept_threshold_too(night):
+    for count in (300, 400):
+        cluster, decluster = night(count, '[cluster]\neta0_from = "latest"', "min_magnitude = 5")
+        assert decluster["events"] < cluster["events"]
+        assert (decluster["log10_eta0"], decluster["eta0_from"]) == (
+            cluster["log10_eta0"],
+            "cluster",
+        )
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ('[cluster]\nb = "auto"', "needs numbers for b and d"),
+        ("[decluster]", "belongs in [cluster]"),
+    ],
+)
+def test_latest_is_refused_where_it_could_keep_nothing(run, site, tables, message):
+    status, _, errors = run(site(f'{tables}\neta0_from = "latest"'), "--check")
+    assert (status, message in errors) == (2, True)
 
 
 def test_a_folder_is_found_beside_the_configuration(night, run, site, tmp_path):
