@@ -21,6 +21,8 @@ from .schemas.version import VERSION as __version__
 if TYPE_CHECKING:
     from .batch.cluster.api import cluster, find_parents
     from .batch.cluster.result import Clustering
+    from .batch.compare.api import compare
+    from .batch.compare.result import Comparison
     from .batch.convert import read_catalog
     from .batch.correlate.api import correlate
     from .batch.correlate.result import Correlation
@@ -39,6 +41,7 @@ __all__ = [
     "BoxCount",
     "CatalogError",
     "Clustering",
+    "Comparison",
     "Correlation",
     "Declustering",
     "Diagnosis",
@@ -53,6 +56,7 @@ __all__ = [
     "__version__",
     "box_count",
     "cluster",
+    "compare",
     "correlate",
     "decluster",
     "diagnose",
@@ -69,6 +73,8 @@ __all__ = [
 _HOMES = {
     ".batch.cluster.api": "cluster find_parents",
     ".batch.cluster.result": "Clustering",
+    ".batch.compare.api": "compare",
+    ".batch.compare.result": "Comparison",
     ".batch.convert": "read_catalog",
     ".batch.correlate.api": "correlate",
     ".batch.correlate.result": "Correlation",

@@ -6,6 +6,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from quaketree.cli.commands.cluster import cluster
+from quaketree.cli.commands.compare import compare
 from quaketree.cli.commands.convert import convert
 from quaketree.cli.commands.correlate import correlate
 from quaketree.cli.commands.decluster import decluster
@@ -40,6 +41,7 @@ for command in (
     demo,
     cluster,
     decluster,
+    compare,
     correlate,
     timing,
     diagnose,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quaketree.schemas.arrays import Floats, Ints
+from quaketree.schemas.arrays import Flags, Floats, Ints
 
 # Magnitudes are counted in ticks: finer than any catalog's steps, coarser than float32's noise.
 _TICKS = 10_000
@@ -47,6 +47,10 @@ class MagnitudeHistogram(NamedTuple):
     def magnitudes(self) -> Floats:
         return self.ticks / _TICKS
 
+    def at_least(self, magnitude: float) -> "MagnitudeHistogram":
+        chosen = reaches(self.magnitudes, magnitude)
+        return MagnitudeHistogram(self.ticks[chosen], self.counts[chosen])
+
 
 Magnitudes = Floats | MagnitudeHistogram
 
@@ -61,6 +65,11 @@ class BValue(NamedTuple):
     events: int
     completeness: float
     bin_width: float
+
+
+def reaches(magnitude: Floats, least: float) -> Flags:
+    """Whether magnitudes are at least this, when rounded as in a histogram."""
+    return np.rint(magnitude * _TICKS) >= round(least * _TICKS)
 
 
 def bin_width(magnitudes: Magnitudes) -> float:
@@ -112,7 +121,7 @@ def b_value(
     if at_least is None:
         return None
     cut = round(at_least * _TICKS)
-    ticks, counts = (column[histogram.ticks >= cut] for column in histogram)
+    ticks, counts = histogram.at_least(at_least)
     if len(ticks) < 2:
         return None
     width = bin_width(MagnitudeHistogram(ticks, counts)) if width is None else width

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from quaketree.schemas.options.base import Request
 from quaketree.schemas.options.cluster import ClusterRequest
+from quaketree.schemas.options.compare import ComparisonRequest
 from quaketree.schemas.options.correlate import CorrelationRequest
 from quaketree.schemas.options.decluster import DeclusterRequest
 from quaketree.schemas.options.diagnose import DiagnosisRequest
@@ -44,6 +45,7 @@ ANALYSES = {
         "events.parquet events.csv events.jsonl events.geojson scores.parquet scores.csv "
         "threshold.parquet",
     ),
+    "compare": Analysis(ComparisonRequest, 1, "events.parquet events.csv rates.csv"),
     "timing": Analysis(
         TimingRequest, 1, "h.parquet h.csv h_windows.csv h_clusters.csv boxes.csv box_windows.csv"
     ),

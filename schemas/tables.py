@@ -1,5 +1,7 @@
 """Arrow schemas of the tables that users get."""
 
+from collections.abc import Sequence
+
 import pyarrow as pa
 
 TIME = pa.timestamp("us", tz="UTC")
@@ -86,3 +88,22 @@ THRESHOLD = pa.schema([("latitude", pa.float64()), ("longitude", pa.float64()), 
 
 def tags_schema(*, is_local: bool) -> pa.Schema:
     return TAGS.append(LOCAL_ETA0) if is_local else TAGS
+
+
+def verdicts_schema(methods: Sequence[str]) -> pa.Schema:
+    """Events, and whether each declustering method keeps them."""
+    return pa.schema([*EVENTS, *((method, pa.bool_()) for method in methods)])
+
+
+#: For each declustering method and each tenth of a magnitude, the events that it keeps from that
+#: magnitude up: the rows of `rates.csv`. The rate is null if the catalog spans no time.
+RATES = pa.schema(
+    [
+        ("method", pa.string()),
+        ("magnitude", pa.float64()),
+        ("events", pa.int64()),
+        ("yearly_rate", pa.float64()),
+    ]
+)
+#: The `method` of the rows that count all events.
+ALL_EVENTS = "all"

@@ -15,6 +15,11 @@ from quaketree.schemas.errors import InputError, ParameterError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.catalog import CatalogRequest
 from quaketree.schemas.options.cluster import ClusterRequest, ThresholdRequest, ThresholdSource
+from quaketree.schemas.options.compare import (
+    ComparisonRequest,
+    chosen_methods,
+    options_in_comparison,
+)
 from quaketree.schemas.options.correlate import CorrelationRequest
 from quaketree.schemas.options.decluster import (
     NEIGHBOUR_METHODS,
@@ -173,6 +178,14 @@ def _inherited(cluster: PlannedAnalysis, own: Values) -> Values:
     return shared if is_rescaled or own.keys() & {"eta0", "eta0_from"} else shared | threshold
 
 
+def _compare(context: Context, values: Values) -> PlannedAnalysis:
+    if cluster := context.steps.get("cluster"):
+        used = frozenset().union(*map(options_in_comparison, chosen_methods(values)))
+        inherited = _inherited(cluster, values)
+        values = {name: inherited[name] for name in inherited.keys() & used} | values
+    return _threshold_step(ComparisonRequest, context, values)
+
+
 def _timing(context: Context, values: Values) -> PlannedAnalysis:
     by_cluster = "min_cluster_size" in values
     if by_cluster and (cluster := context.cluster_request("min_cluster_size tests clusters")):
@@ -205,6 +218,7 @@ def _diagnose(context: Context, values: Values) -> PlannedAnalysis:
 _DEPENDENT: dict[str, Callable[[Context, Values], PlannedAnalysis]] = {
     "cluster": partial(_threshold_step, ClusterRequest),
     "decluster": _decluster,
+    "compare": _compare,
     "timing": _timing,
     "correlate": _correlate,
     "diagnose": _diagnose,

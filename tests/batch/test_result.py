@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::quaketree.QuaketreeWarning")
 MAKERS = {
     "cluster": quaketree.cluster,
     "decluster": quaketree.decluster,
+    "compare": lambda events: quaketree.compare(events, methods="mainshock,uhrhammer"),
     "correlate": lambda events: quaketree.correlate(
         events, control="uniform", reference_magnitudes="0,5,10"
     ),
@@ -58,7 +59,7 @@ def test_every_result_is_saved_as_its_registered_files(results, name, tmp_path):
     assert tables <= set(files_of(result.kind))
 
 
-@pytest.mark.parametrize("name", ["cluster", "decluster"])
+@pytest.mark.parametrize("name", ["cluster", "decluster", "compare"])
 @pytest.mark.parametrize(
     "function",
     [

@@ -32,6 +32,7 @@ KINDS = {
     "export": "cluster",
     "correlate": "correlate",
     "correlate-sampled": "correlate",
+    "compare": "compare",
     "timing": "timing",
     "diagnose": "diagnose",
 }
@@ -45,7 +46,7 @@ POSITION = checkpoint.Position(
 def empty_reports():
     """Drawing takes most of a small job's time, and has tests of its own."""
     with contextlib.ExitStack() as stack:
-        for page in ("cluster", "correlate", "timing", "diagnose"):
+        for page in ("cluster", "compare", "correlate", "timing", "diagnose"):
             stack.enter_context(mock.patch(f"quaketree.report.{page}.page.render", return_value=""))
         yield
 
@@ -73,6 +74,7 @@ def write_results(folder):
             " --tau-edges 0.1,1,10,100,1000 --control reshuffled --reference-magnitudes 4,5.3,inf",
             "correlate catalog.csv -o correlate-sampled --r-edges 3,30,300 --tau-edges 1,30,1000"
             " --sample 100",
+            "compare catalog.csv -o compare --csv --carry error_km --reshuffles 2 --completeness 4.7",
             "timing cluster -o timing --csv --min-cluster-size 10 --h-window 100 --box-window 100",
             "diagnose cluster -o diagnose --error-column error_km --trials 2 --resamples 100"
             " --completeness 4.8 --mainshock-magnitude 6",

@@ -95,6 +95,14 @@ def tasks_run(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
+@pytest.mark.filterwarnings("ignore::quaketree.QuaketreeWarning")
+def test_a_comparison_on_workers_that_share_no_storage_is_the_same(processes, etas):
+    events, options = etas[:600], {"methods": "first,uhrhammer", "eta0": 1e-5}
+    expected = quaketree.compare(events, **options)
+    found = quaketree.compare(events, scheduler=processes.address, block_size=400, **options)
+    assert (found.events, found.summary) == (expected.events, expected.summary)
+
+
 def test_the_command_on_a_scheduler_gives_the_one_block_result(
     processes, etas_file, expected, tmp_path
 ):

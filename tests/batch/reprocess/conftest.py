@@ -11,7 +11,7 @@ run = runner_of("reprocess")
 @pytest.fixture(autouse=True)
 def blank_reports(monkeypatch):
     """Drawing takes seconds, and has tests of its own."""
-    for analysis in ("cluster", "correlate", "timing", "diagnose"):
+    for analysis in ("cluster", "compare", "correlate", "timing", "diagnose"):
         monkeypatch.setattr(f"quaketree.report.{analysis}.page.render", lambda *_: "")
 
 

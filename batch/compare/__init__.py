@@ -1,0 +1,1 @@
+"""`compare`: several declustering methods on one catalog, side by side."""

@@ -1,0 +1,53 @@
+"""What is counted in the table of verdicts. The counts of blocks add up exactly."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from quaketree.batch.engine.store import array
+from quaketree.methods.magnitudes import MagnitudeHistogram
+from quaketree.schemas.arrays import Ints
+
+_TIME_STEPS = 1000
+
+
+class Counts(NamedTuple):
+    #: Of all events, and then of those that each method keeps.
+    magnitudes: list[MagnitudeHistogram]
+    #: A row for each of the same: the events up to and including each of `time_steps`.
+    cumulative: Ints
+    #: For each two methods, the events that both keep.
+    both: Ints
+    #: The events that no method keeps, that one keeps, and so on.
+    kept_by: Ints
+
+    @classmethod
+    def from_table(cls, events: pa.Table, methods: Sequence[str], steps_us: Ints) -> "Counts":
+        kept = np.array([array(events, method) for method in methods])
+        magnitude, times_us = array(events, "magnitude"), array(events, "time")
+        subsets = [slice(None), *kept]
+        return cls(
+            [MagnitudeHistogram.from_values(magnitude[rows]) for rows in subsets],
+            np.array([np.searchsorted(times_us[rows], steps_us, "right") for rows in subsets]),
+            np.array([[np.count_nonzero(one & other) for other in kept] for one in kept]),
+            np.bincount(kept.sum(axis=0), minlength=len(methods) + 1),
+        )
+
+    @classmethod
+    def merge(cls, blocks: Sequence["Counts"]) -> "Counts":
+        magnitudes, cumulative, both, kept_by = zip(*blocks, strict=True)
+        return cls(
+            [MagnitudeHistogram.merge(each) for each in zip(*magnitudes, strict=True)],
+            np.sum(cumulative, axis=0),
+            np.sum(both, axis=0),
+            np.sum(kept_by, axis=0),
+        )
+
+
+def time_steps(span_us: tuple[int, int] | None) -> Ints:
+    """Even steps from the first event to the last."""
+    first_us, last_us = span_us or (0, 0)
+    steps = range(_TIME_STEPS + 1)
+    return np.array([first_us + (last_us - first_us) * k // _TIME_STEPS for k in steps])

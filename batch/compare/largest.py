@@ -1,0 +1,64 @@
+"""The largest events of a catalog, and why each method drops those that it does."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from quaketree.batch.engine.base import Engine
+from quaketree.batch.engine.store import TableRef, array
+from quaketree.batch.ingest import TimeBlocks
+from quaketree.schemas.arrays import Ints
+from quaketree.schemas.summaries.compare import Dropped, LargeEvent
+from quaketree.schemas.units import format_time
+
+_LISTED = 20
+
+
+def find_largest(engine: Engine, blocks: TimeBlocks) -> pa.Table:
+    """By falling magnitude, with each one's `number` in the catalog."""
+    positions = range(len(blocks.events))
+    candidates = engine.map("", _largest_of_block, blocks.events, positions, starts=blocks.starts)
+    return engine.call(_largest, candidates)
+
+
+def dropped_among(largest: pa.Table, verdicts: pa.Table, first_number: int) -> dict[int, Dropped]:
+    """By their numbers, those of the largest events that these verdicts drop."""
+    rows: Ints = array(largest, "number") - first_number
+    rows = rows[(rows >= 0) & (rows < len(verdicts))]
+    return {
+        int(first_number + row): Dropped(role=each["role"], mainshock_id=each["mainshock_id"])
+        for row, each in zip(rows, verdicts.take(rows).to_pylist(), strict=True)
+        if not each["background"]
+    }
+
+
+def summarise_largest(
+    largest: pa.Table, dropped: Mapping[str, Mapping[int, Dropped]]
+) -> list[LargeEvent]:
+    times_us = array(largest, "time").tolist()
+    return [
+        LargeEvent(
+            id=event["id"],
+            time=format_time(time_us),
+            latitude=event["latitude"],
+            longitude=event["longitude"],
+            magnitude=event["magnitude"],
+            dropped_by={
+                method: events[event["number"]]
+                for method, events in dropped.items()
+                if event["number"] in events
+            },
+        )
+        for event, time_us in zip(largest.drop_columns("time").to_pylist(), times_us, strict=True)
+    ]
+
+
+def _largest_of_block(block: TableRef, k: int, *, starts: Ints) -> pa.Table:
+    events = block.load().select(["id", "time", "latitude", "longitude", "magnitude"])
+    return _largest([events.append_column("number", pa.array(np.arange(*starts[k : k + 2])))])
+
+
+def _largest(in_time_order: Sequence[pa.Table]) -> pa.Table:
+    events = pa.concat_tables(in_time_order)
+    return events.take(np.argsort(-array(events, "magnitude"), kind="stable")[:_LISTED])

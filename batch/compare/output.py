@@ -1,0 +1,32 @@
+"""The result folder of `compare`."""
+
+import os
+
+from quaketree.batch.cluster.threshold import reuse_threshold
+from quaketree.batch.job import JobOutput, run_to_folder
+from quaketree.batch.sources import Catalog, open_source
+from quaketree.catalog.storage.summary import write_summary
+from quaketree.catalog.storage.tables import REPORT, write_csv, write_text
+from quaketree.schemas.monitor import Monitor
+from quaketree.schemas.options.compare import ComparisonRequest
+
+from .job import comparison_job
+from .summary import ComparisonFindings
+
+
+def write_result(
+    catalog: Catalog, folder: str | os.PathLike[str], request: ComparisonRequest, monitor: Monitor
+) -> JobOutput[ComparisonFindings]:
+    request = reuse_threshold(request)
+    source, csv = open_source(catalog, request.reading), request.output.csv
+    return run_to_folder(
+        "compare", comparison_job, write_findings, source, folder, request, monitor, csv
+    )
+
+
+def write_findings(folder: str, findings: ComparisonFindings) -> None:
+    from quaketree.report.compare.page import render  # Matplotlib is slow to import.
+
+    write_csv(folder, "rates", findings.rates)
+    write_text(f"{folder}/{REPORT}", render(*findings))
+    write_summary(folder, findings.summary)

@@ -1,0 +1,61 @@
+"""`quaketree compare`: declustering methods side by side, from catalog files to a result folder."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from quaketree.cli.flags import Catalogs, OutputFolder, Quiet, with_flags
+from quaketree.cli.messages import date_span, folder_facts, format_facts
+from quaketree.cli.progress import finish, terminal_monitor
+from quaketree.schemas.options.compare import ComparisonRequest
+from quaketree.schemas.summaries.compare import ComparisonSummary, Measures
+from quaketree.schemas.units import counted
+
+_ROW = "{:<16}{:>11}{:>8}{:>7}{:>11}{:>17}"
+
+
+@with_flags(ComparisonRequest.declared())
+def compare(catalogs: Catalogs, output: OutputFolder, quiet: Quiet = False, **flags: Any) -> None:
+    """Decluster by several methods, set the results side by side, and draw a report.
+
+    Each method gets those of the options that `quaketree decluster` takes with it.
+    """
+    request = ComparisonRequest.from_options(flags)
+    with terminal_monitor(quiet) as monitor:
+        from quaketree.batch.compare.output import write_result
+
+        summary = write_result(catalogs, output, request, monitor).findings.summary
+    finish(summary["warnings"], format_summary(summary, output), quiet)
+
+
+def format_summary(summary: ComparisonSummary, folder: str) -> str:
+    methods, events = summary["methods"], summary["events"]
+    compared = f"{counted(len(methods), 'method')} on {counted(events, 'event')}"
+    lines = [f"Compared {compared}{date_span(summary)}"]
+    if events:
+        lines += [
+            _ROW.format("Method", "Kept", "Share", "b", "A year", "Largest dropped"),
+            _row("all events", summary["before"], summary),
+            *(_row(name, each, summary) for name, each in methods.items()),
+            f"b and the yearly rate are of magnitude {summary['completeness']:g} and up.",
+        ]
+    return format_facts("\n".join(lines), folder_facts(summary, folder))
+
+
+def _row(name: str, measures: Measures, summary: ComparisonSummary) -> str:
+    kept, fit, rate = measures["events"], measures["b"], measures["yearly_rate"]
+    dropped = sum(name in event["dropped_by"] for event in summary["largest"])
+    return _ROW.format(
+        name,
+        f"{kept:,}",
+        f"{kept / summary['events']:.1%}",
+        "-" if fit is None else f"{fit['b']:.3f}",
+        "-" if rate is None else format(rate, ",.1f" if rate >= 10 else ".3g"),
+        f"{dropped} of {len(summary['largest'])}" if name in summary["methods"] else "",
+    ).rstrip()
+
+
+def headline(summary: Mapping[str, Any]) -> str:
+    """The result in one line, for `reprocess`."""
+    kept = [each["events"] for each in summary["methods"].values()]
+    events = counted(summary["events"], "event")
+    return f"{counted(len(kept), 'method')} kept {min(kept):,} to {max(kept):,} of {events}"
