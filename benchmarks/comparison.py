@@ -73,9 +73,9 @@ def million(card):
 
 
 def california(card):
+    summary = quaketree.compare(papers_california(), completeness=4, keep="largest").summary
     selection = "--start", 1984, "--end", 2005, "--min-magnitude", 2
     timed(card, "Southern California, 1984-2004, m >= 2", real_catalog("socal"), *selection)
-    summary = quaketree.compare(papers_california(), completeness=4, keep="largest").summary
     for name, each in ({"all events": summary["before"]} | summary["methods"]).items():
         tests = each["tests_above_completeness"]
         chances = [tests[test]["ks_pvalue"] for test in ("h", "times")]

@@ -179,10 +179,12 @@ def _inherited(cluster: PlannedAnalysis, own: Values) -> Values:
 
 
 def _compare(context: Context, values: Values) -> PlannedAnalysis:
+    used = frozenset().union(*map(options_in_comparison, chosen_methods(values)))
     if cluster := context.steps.get("cluster"):
-        used = frozenset().union(*map(options_in_comparison, chosen_methods(values)))
         inherited = _inherited(cluster, values)
         values = {name: inherited[name] for name in inherited.keys() & used} | values
+    if "eta0_from" not in used:
+        return PlannedAnalysis(ComparisonRequest.from_options(context.with_catalog(values)))
     return _threshold_step(ComparisonRequest, context, values)
 
 

@@ -39,6 +39,7 @@ MISTAKES = [
     ('[cluster]\n[execution]\nscheduler = "a b"', r"\[execution\] scheduler must look like"),
     ('[cluster]\n[execution]\nscratch = "night.toml/a"', r"\[execution\] scratch: cannot write"),
     ('polygon = "gone.txt"', r"\[catalog\] polygon /\S+/gone.txt: cannot read it"),
+    ('[compare]\nmethods = "reasenberg"\neta0_from = "latest"', r"\[compare\] eta0_from applies"),
     ("[diagnose]", r"\[diagnose\] examines .* needs a \[cluster\] table"),
     ("[timing]\nmin_cluster_size = 9", r"\[timing\] min_cluster_size .* needs a \[cluster\]"),
     ('[cluster]\n[diagnose]\nerror_column = "e"', r"\[diagnose\] error_column must be carried"),
