@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 
 from quaketree.report.common.figures import GREY, INK, NAVY, ORANGE, PAGE, PLUM, SKY, set_count_axis
 from quaketree.report.common.time_axis import TimeAxis
@@ -57,9 +57,9 @@ def magnitude_frequency(
         if name != ALL_EVENTS:
             _draw(right, name, magnitudes, at_least / counts[ALL_EVENTS])
     left.set(yscale="log", ylabel="Events a year, of magnitude m or more")
-    left.yaxis.set_major_formatter(FuncFormatter(lambda rate, _: f"{rate:,.10g}"))
-    if np.divide(*left.get_ylim()) < 0.1:
-        left.yaxis.set_minor_formatter(NullFormatter())
+    least, most = left.get_ylim()
+    left.yaxis.set_major_formatter("{x:,.10g}")
+    left.yaxis.set_minor_formatter("{x:,.10g}" if most < 10 * least else "")
     right.set(ylim=(0, 1.03), ylabel="Share kept, of magnitude m or more")
     right.yaxis.set_major_formatter(PercentFormatter(1))
     for axes in (left, right):
