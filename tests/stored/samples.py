@@ -74,7 +74,8 @@ def write_results(folder):
             " --tau-edges 0.1,1,10,100,1000 --control reshuffled --reference-magnitudes 4,5.3,inf",
             "correlate catalog.csv -o correlate-sampled --r-edges 3,30,300 --tau-edges 1,30,1000"
             " --sample 100",
-            "compare catalog.csv -o compare --csv --carry error_km --reshuffles 2 --completeness 4.7",
+            "compare catalog.csv -o compare --csv --carry error_km --reshuffles 2"
+            " --completeness 4.7",
             "timing cluster -o timing --csv --min-cluster-size 10 --h-window 100 --box-window 100",
             "diagnose cluster -o diagnose --error-column error_km --trials 2 --resamples 100"
             " --completeness 4.8 --mainshock-magnitude 6",

@@ -90,7 +90,8 @@ def test_reprocess_gives_each_method_what_it_can_use_of_cluster(
 ):
     (tmp_path / "night.toml").write_text(
         'output = "out"\n[catalog]\nfiles = "catalog.csv"\n'
-        f"[cluster]\nd = 1.3\nb = 0.9\neta0 = 1e-4\n[compare]\nmethods = {methods}\nend = 2100-01-01"
+        "[cluster]\nd = 1.3\nb = 0.9\neta0 = 1e-4\n"
+        f"[compare]\nmethods = {methods}\nend = 2100-01-01"
     )
     with empty_reports():
         status, out, _ = reprocess("night.toml")
