@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 
 from quaketree.catalog.arrays import flags, integers, whole
 from quaketree.catalog.quality.near_duplicates import near_duplicates_within, origin_at
+from quaketree.catalog.quality.shifted_repeats import LargestEvents
 from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.schemas.arrays import Ints
 
@@ -46,6 +47,7 @@ def in_canonical_order(events: pa.Table) -> tuple[pa.Table, ReadStatistics]:
         left_out={"duplicate": count - len(events)},
         near_duplicates=near_duplicates_within(events),
         block_ends=[(origin_at(events, 0), origin_at(events, len(events) - 1))],
+        largest=LargestEvents.within(events),
     )
 
 

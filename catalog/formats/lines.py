@@ -33,12 +33,17 @@ class Lines:
     notes: Mapping[str, Note]
 
     def records(
-        self, columns: Mapping[str, object], fits: Flags, layout: str, options: ReadOptions
+        self,
+        columns: Mapping[str, object],
+        fits: Flags,
+        layout: str,
+        options: ReadOptions,
+        is_utc: bool = False,
     ) -> Records:
         """Records from the columns of the lines that fit a layout."""
         broken = {f"not a line of {layout}": self.numbers[~fits]}
         return Records.from_table(
-            self.source, columns, self.numbers[fits], options, broken, self.notes
+            self.source, columns, self.numbers[fits], options, broken, self.notes, is_utc
         )
 
 

@@ -74,4 +74,4 @@ def _records(
     is_stray[starts[:, None] + np.arange(5)] = False
     opens_run = is_stray & (begins | ~np.append(False, is_stray[:-1]))
     broken = {"does not start the five lines of an NDK event": numbers[opens_run]}
-    return Records.from_table(file.name, columns, numbers[starts], options, broken)
+    return Records.from_table(file.name, columns, numbers[starts], options, broken, is_utc=True)

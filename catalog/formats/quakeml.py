@@ -69,7 +69,7 @@ def event_records(
     }
     first = (source, lines[is_guessed.index(True)]) if any(is_guessed) else None
     notes = {"no_preferred": Note(sum(is_guessed), first)}
-    return Records.from_table(source, columns, lines, options, notes=notes)
+    return Records.from_table(source, columns, lines, options, notes=notes, is_utc=True)
 
 
 def _events(file: File, encoding: str | None) -> Iterator[Element]:

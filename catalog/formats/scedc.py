@@ -36,4 +36,4 @@ def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]
         columns["time"] = pc.binary_join_element_wise(
             pc.replace_substring(columns.pop("date"), "/", "-"), columns["time"], "T"
         )
-        yield lines.records(columns, fits, "an SCEDC catalog", options)
+        yield lines.records(columns, fits, "an SCEDC catalog", options, is_utc=True)

@@ -65,7 +65,7 @@ def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]
         columns |= {
             name: words.at(at, every) for name, at in _OTHERS.items() if name in options.carry
         }
-        yield lines.records(columns, fits, "an SCSN catalog", options)
+        yield lines.records(columns, fits, "an SCSN catalog", options, is_utc=True)
 
 
 @kernel

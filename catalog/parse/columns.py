@@ -16,13 +16,14 @@ _OF = (
 _DEGREES = "(?:in)?(?:deg|degrees?|decimaldegrees|dd|wgs84)?"
 _LATITUDE = "(?:latitude|lat|latit|latitud|latitudine|breite|enlem|lintang|широта|纬度|緯度)"
 _LONGITUDE = (
-    "(?:longitude|long?|lng|longtitude|longitud|longitudine|lange|boylam|bujur|долгота|经度|経度)"
+    "(?:longitude|long?|lng|longtitude|longitud|longitudine|lange|boylam|bujur"
+    "|долгота|经度|経度|經度)"
 )
 _DEPTH = (
     "(?:depth|dep|profundidad|profundidade|profondita|profondeur|tiefe|derinlik|kedalaman"
     "|глубина|深度|深さ)"
 )
-_MAGNITUDE = "(?:magnitude|mag|magn|magnitud|magnitudo|buyukluk|магнитуда|震级m?)"
+_MAGNITUDE = "(?:magnitude|mag|magn|magnitud|magnitudo|buyukluk|магнитуда|震级m?|規模)"
 _SCALE = "(?:m[wlbsdcj]|mww|mlv|mjma|mblg)"
 _UTC = "(?:in)?(?:utc|gmt|ut|z|iso|iso8601)"
 _ZONE = "(?:(?:utc|gmt)\\d{1,4}|local|lt|[a-z]{1,3}[sd]t|[a-z]+time|cet|eet|wi[bt]a?|tsi?|msk)"
@@ -31,7 +32,10 @@ _STAMP = (
     f"{_OF}(?:datetime|dateandtime|timestamp|timestring|isotime)|origintime|eventtime|otime"
     "|tempoorigine"
 )
-_TIME = "time|hora|heure|zeit|uhrzeit|saat|oluszaman[iı]|ora|ot|jam|(?:地震の)?発生時刻|发震时刻"
+_TIME = (
+    "time|hora|heure|zeit|uhrzeit|saat|oluszaman[iı]|ora|ot|jam"
+    "|(?:地震の)?発生時刻|发震时刻|地震時間"
+)
 _DATE = f"{_OF}date|fecha|datum|tarih|olustarihi|tanggal|tgl|(?:地震の)?発生日"
 _LAYOUT = "(?:[ymd]{6,8})?t?(?:hhmm(?:ss+)?)?"
 

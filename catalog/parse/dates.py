@@ -7,17 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quaketree.catalog.arrays import flags, floats, integers
+from quaketree.catalog.arrays import flags, floats, integers, matches
 from quaketree.schemas.arrays import Flags, Floats, Ints
 from quaketree.schemas.tables import TIME
 from quaketree.schemas.units import DAY_US, HOUR_US, MINUTE_US, SECOND_US, parse_time
 
-from .values import read_numbers, tidy
+from .values import as_text, read_numbers, tidy, trimmed
 
 #: Stands for a time that is missing or impossible. It is earlier than any other.
 NO_TIME = np.iinfo(np.int64).min
 
-_FIRST_US, _LAST_US = parse_time("0001-01-01", ""), parse_time("9999-12-31T23:59:59.999999", "")
+_FIRST_US, LAST_US = parse_time("0001-01-01", ""), parse_time("9999-12-31T23:59:59.999999", "")
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
     name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)
@@ -27,8 +27,9 @@ _STAMP = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})[-/., ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})\.?"
     r"(?:[t_,\s-]+(?P<hour>\d{1,2}): ?(?P<minute>\d{1,2})(?:: ?(?P<second>\d{1,2}(?:[.,]\d*)?))?"
-    r"\s*(?P<half>[ap]?)(?:\.?m\.?)?\s*\(?(?:z|utc?|gmt)?\s*"
-    r"(?:(?P<sign>[-+])(?P<zone_hours>\d{1,2}?):?(?P<zone_minutes>\d\d)?)?\)?| ?z| utc)?$"
+    r"\s*(?P<half>[ap]?)(?:\.?m\.?)?\s*\(?(?P<utc>z|utc?|gmt)?\s*"
+    r"(?:(?P<sign>[-+])(?P<zone_hours>\d{1,2}?):?(?P<zone_minutes>\d\d)?)?\)?"
+    r"|(?P<utc_date> ?z| utc))?$"
 )
 #: Rewritings that bring rarer spellings to the one above.
 _RESPELLINGS = (
@@ -100,7 +101,28 @@ def iso_times_us(column: pa.Array) -> Ints | None:
     return None
 
 
-def split_stamps(column: pa.Array) -> Stamps:
+def has_zone(column: pa.Array) -> Flags:
+    """Where a time or a time of day states its offset, or that it is in UTC."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_timestamp(column.type):
+        return flags(column.is_valid()) & (column.type.tz is not None)
+    if pa.types.is_temporal(column.type):
+        return np.zeros(len(column), np.bool_)
+    text = as_text(column)
+    states = matches(text, r"(?i)\dz$")
+    rows = np.flatnonzero(~states & matches(text, r"(?i)(z|utc?|gmt|[-+]\d[\d:]*)\)?\s*$"))
+    if len(rows):
+        text = trimmed(text.take(rows))
+        for stamps in (text, pc.binary_join_element_wise("1970-01-01T", text, "")):
+            part = _parts(stamps)
+            marks = pc.binary_join_element_wise(part["utc"], part["utc_date"], part["sign"], "")
+            states[rows] |= matches(marks, ".")
+    return states
+
+
+def _parts(column: pa.Array) -> dict[str, pa.Array]:
+    """The groups of `_STAMP`."""
     text = tidy(column)
     found = pc.extract_regex(text, _STAMP)
     if found.null_count > text.null_count:
@@ -109,7 +131,11 @@ def split_stamps(column: pa.Array) -> Stamps:
         for pattern, replacement in _RESPELLINGS:
             respelled = pc.replace_substring_regex(respelled, pattern, replacement)
         found = pc.extract_regex(pc.replace_with_mask(text, unread, respelled), _STAMP)
-    part = {field.name: pc.struct_field(found, field.name) for field in found.type}
+    return {field.name: pc.struct_field(found, field.name) for field in found.type}
+
+
+def split_stamps(column: pa.Array) -> Stamps:
+    part = _parts(column)
 
     def number(name: str) -> Floats:
         return read_numbers(pc.if_else(pc.equal(part[name], ""), "0", part[name])).values
@@ -190,9 +216,9 @@ def added(times_us: Ints, shifts_us: Ints) -> Ints:
 
 
 def in_range(times_us: Ints) -> Ints:
-    if not len(times_us) or (times_us.min() >= _FIRST_US and times_us.max() <= _LAST_US):
+    if not len(times_us) or (times_us.min() >= _FIRST_US and times_us.max() <= LAST_US):
         return times_us
-    return np.where((times_us >= _FIRST_US) & (times_us <= _LAST_US), times_us, NO_TIME)
+    return np.where((times_us >= _FIRST_US) & (times_us <= LAST_US), times_us, NO_TIME)
 
 
 def _whole(values: Floats, least: int, most: int) -> Flags:

@@ -28,6 +28,8 @@ class Records:
     notes: Mapping[str, Note] = field(default_factory=dict)
     #: The unit of times that are numbers, where their size does not show another.
     time_unit: str | None = None
+    #: The format defines its times as UTC.
+    is_utc: bool = False
 
     @classmethod
     def from_table(
@@ -38,12 +40,14 @@ class Records:
         options: ReadOptions,
         broken: Mapping[str, Ints] | None = None,
         notes: Mapping[str, Note] | None = None,
+        is_utc: bool = False,
     ) -> "Records":
         """Records from a table whose columns have all been read."""
         named = table if isinstance(table, pa.Table) else pa.table(table)
         columns = find_columns(named.column_names, options, source)
         arrays = {position: whole(named.column(position)) for position in columns.positions}
-        return cls(source, columns, arrays, np.asarray(lines, np.int64), broken or {}, notes or {})
+        numbers = np.asarray(lines, np.int64)
+        return cls(source, columns, arrays, numbers, broken or {}, notes or {}, is_utc=is_utc)
 
     def __len__(self) -> int:
         return len(self.lines)

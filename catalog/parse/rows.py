@@ -36,7 +36,7 @@ _NEGATIVE_SIDES = {"latitude": r"^\W*(s|south|sur|sud)\W*$", "longitude": r"^\W*
 
 def read_rows(records: Records, style: TimeStyle, options: ReadOptions) -> Batch:
     """Parse the records. Each becomes a row or is rejected with a reason."""
-    time_us, notes = read_times(records, style)
+    time_us, notes, unknown_zones = read_times(records, style, options)
     latitude = _read_coordinate(records, "latitude", "ns", notes)
     longitude = _read_coordinate(records, "longitude", "ew", notes)
     depth = _read_depths(records, options, notes)
@@ -47,6 +47,9 @@ def read_rows(records: Records, style: TimeStyle, options: ReadOptions) -> Batch
     # A deletion needs only an id. What else it holds may be a placeholder.
     is_deletion = kinds == Kind.DELETED
     rejections = _Rejections(records, exempt=is_deletion)
+    for problem, where in unknown_zones.items():
+        fields = [field for field in _TIME_FIELDS if field in records]
+        rejections.reject("unreadable", where & (time_us == NO_TIME), problem, fields)
     rejections.check(time_us, latitude, longitude, depth, magnitude, style)
     is_kept = ~rejections.is_rejected
     values = [latitude.values, wrapped(longitude.values), depth.values, magnitude.values]
@@ -141,34 +144,34 @@ class _Rejections:
         if (has_no_time := time_us == NO_TIME).any():
             fields = [field for field in _TIME_FIELDS if field in self.records]
             is_blank = np.all([flags(tidy(self.records[f]).is_null()) for f in fields], axis=0)
-            self._reject("no_time", has_no_time & is_blank, "no time")
+            self.reject("no_time", has_no_time & is_blank, "no time")
             if style.date_order is None and fields[0] in ("date", "time"):
                 is_unordered = matches(tidy(self.records[fields[0]]), r"^\d\d?[-/.]\d\d?[-/.]\d")
                 problem = "is not a valid time, or needs --date-order"
-                self._reject("unreadable", has_no_time & is_unordered, problem, fields)
+                self.reject("unreadable", has_no_time & is_unordered, problem, fields)
             if "time" in fields:
                 is_cut = matches(tidy(self.records["time"]), r"^\d\d:\d\d[.,]\d$")
                 problem = "lost its hour in a spreadsheet; use the original file"
-                self._reject("unreadable", has_no_time & is_cut, problem, ["time"])
+                self.reject("unreadable", has_no_time & is_cut, problem, ["time"])
             if fields == ["time"]:
                 is_clock = matches(tidy(self.records["time"]), r"^\d\d?:\d\d")
                 problem = "has no date; name its column with --column date=NAME"
-                self._reject("unreadable", has_no_time & is_clock, problem, fields)
-            self._reject("unreadable", has_no_time, "is not a valid time", fields)
+                self.reject("unreadable", has_no_time & is_clock, problem, fields)
+            self.reject("unreadable", has_no_time, "is not a valid time", fields)
         numbers = {"latitude": latitude, "longitude": longitude}
         for field, (_, garbled) in {**numbers, "depth": depth, "magnitude": magnitude}.items():
-            self._reject("unreadable", garbled, f"is not a valid {field}", [field])
+            self.reject("unreadable", garbled, f"is not a valid {field}", [field])
         for field, (values, _) in numbers.items():
-            self._reject("no_position", np.isnan(values), f"no {field}")
+            self.reject("no_position", np.isnan(values), f"no {field}")
         problem = "is not a latitude; are latitude and longitude swapped?"
-        self._reject("unreadable", _is_beyond(latitude.values, 90), problem, ["latitude"])
+        self.reject("unreadable", _is_beyond(latitude.values, 90), problem, ["latitude"])
         problem = "is not a longitude"
-        self._reject("unreadable", _is_beyond(longitude.values, 360), problem, ["longitude"])
+        self.reject("unreadable", _is_beyond(longitude.values, 360), problem, ["longitude"])
 
     def table(self) -> pa.Table:
         return pa.concat_tables(self.parts).sort_by("line") if self.parts else NONE_REJECTED
 
-    def _reject(self, key: str, where: Flags, problem: str, fields: Sequence[str] = ()) -> None:
+    def reject(self, key: str, where: Flags, problem: str, fields: Sequence[str] = ()) -> None:
         if not where.any():
             return
         rows = np.flatnonzero(where & ~self.is_rejected & ~self.exempt)

@@ -1,8 +1,9 @@
 """The origin time of each row, from whichever columns give it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +21,7 @@ from .columns import field_of
 from .dates import NO_TIME
 from .records import Records
 from .values import as_text, is_number, is_text, read_numbers, tidy
+from .zones import Zones, split_zone_names
 
 #: Each unit in microseconds, and its count at the start of 1970.
 _COUNTS = {
@@ -33,7 +35,6 @@ _COUNTS = {
 _UNIT_SPELLINGS = {"sec": "s", "seconds": "s", "millis": "ms", "milliseconds": "ms"}
 _DIGITS = r"^[12]\d{3}(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-6]\d([0-6]\d([.,]\d+)?)?)?$"
 _ROUNDED = r"^\d[.,]\d{1,5}e\+\d\d$"
-_OWN_OFFSET = r"(?i):\d\d([.,]\d+)? ?(z|utc|[-+]\d[\d:]*)\s*$"
 
 
 @dataclass(frozen=True)
@@ -68,15 +69,27 @@ def surveyed_style(file: Iterable[Records], options: ReadOptions) -> TimeStyle:
     return evidence.style(records, options) if evidence and records is not None else TimeStyle()
 
 
-def read_times(records: Records, style: TimeStyle) -> tuple[Ints, dict[str, Note]]:
-    """Microseconds since 1970, or `NO_TIME`; and what had to be assumed."""
+class Times(NamedTuple):
+    #: Microseconds since 1970 in UTC, or `NO_TIME`.
+    time_us: Ints
+    #: What had to be assumed.
+    notes: dict[str, Note]
+    #: Rows that have no time because their zone is not known, by reason.
+    unknown_zones: dict[str, Flags]
+
+
+def read_times(records: Records, style: TimeStyle, options: ReadOptions) -> Times:
     notes: dict[str, Note] = {}
+    records, zone_names = split_zone_names(records)
+    zones = Zones(records, zone_names, options, notes)
     has_time = "time" in records and not style.ignore_time
     if has_time and style.clock is None:
         times = _with_clock(records, _moments(records, "time", style, notes), notes)
-        times = _from_zone(records, _completed(records, times), ["time"], notes)
+        times = _completed(records, times)
+        if not _counts_from_1970(records, "time", style):
+            times = zones.to_utc(times, ["time"])
         if not _has_day(records) or not (times == NO_TIME).any():
-            return times, notes
+            return Times(times, notes, zones.unknown)
     else:
         times = np.full(len(records), NO_TIME)
 
@@ -90,8 +103,9 @@ def read_times(records: Records, style: TimeStyle) -> tuple[Ints, dict[str, Note
     elif not (days[days != NO_TIME] % DAY_US).any():
         notes["no_clock"] = records.note(days != NO_TIME)
     days = _completed(records, np.where(times == NO_TIME, days, NO_TIME))
-    days = _from_zone(records, days, ["time", "hour", "date"], notes)
-    return np.where(times == NO_TIME, days, times), notes
+    if has_time or "hour" in records or not _counts_from_1970(records, "date", style):
+        days = zones.to_utc(days, ["time", "hour", "date"] if has_time else ["hour", "date"])
+    return Times(np.where(times == NO_TIME, days, times), notes, zones.unknown)
 
 
 def read_updates(column: pa.Array, style: TimeStyle) -> Ints:
@@ -105,6 +119,12 @@ def _has_day(records: Records) -> bool:
     """Whether columns other than "time" give the day."""
     has_day = ("month" in records and "day" in records) or "day_of_year" in records
     return "date" in records or ("year" in records and has_day)
+
+
+def _counts_from_1970(records: Records, field: str, style: TimeStyle) -> bool:
+    """Such counts are in UTC by definition, unlike the days of a spreadsheet."""
+    is_count = style.unit in ("s", "ms", "us", "ns") and field in records
+    return is_count and _counts(records[field]) is not None
 
 
 def _counts(column: pa.Array) -> Floats | None:
@@ -217,28 +237,6 @@ def _with_clock(records: Records, times: Ints, notes: dict[str, Note]) -> Ints:
     return times
 
 
-def _from_zone(
-    records: Records, times: Ints, fields: Sequence[str], notes: dict[str, Note]
-) -> Ints:
-    """Apply the offset in the first name of `fields` that has one, such as "Time (UTC+8)"."""
-    units = {field: records.columns.unit(field) for field in fields}
-    field = next((field for field, unit in units.items() if unit), None)
-    if field is None and "time_zone" not in records:
-        return times
-    if field and _UNIT_SPELLINGS.get(str(units[field]), units[field]) in _COUNTS:
-        return times
-    is_local = times != NO_TIME
-    for stamps in (records[each] for each in fields if each in records):
-        is_local &= ~matches(as_text(stamps), _OWN_OFFSET)
-    if field is None:
-        is_local &= ~matches(tidy(records["time_zone"]).fill_null(""), "^(utc?|gmt|z)?[-+0:.]*$")
-    elif zone := re.search(r"([-+−])\s*(\d\d??):?(\d\d)?\W*$", records.columns.name(field)):
-        offset_us = int(zone[2]) * HOUR_US + int(zone[3] or 0) * MINUTE_US
-        return dates.added(times, is_local * (-offset_us if zone[1] == "+" else offset_us))
-    notes["local_time"] = notes.get("local_time", Note()) + records.note(is_local)
-    return times
-
-
 def _order_in_name(records: Records) -> str | None:
     """The order in a name such as "Date (dd/mm/yyyy)"."""
     name = records.columns.name("date" if "date" in records else "time").lower()
@@ -270,6 +268,7 @@ class _Evidence:
         return bool(self.against or self.ambiguous or has_counts)
 
     def add(self, records: Records) -> None:
+        records, _ = split_zone_names(records)
         for field in ("time", "date", "year"):
             if field not in records:
                 continue

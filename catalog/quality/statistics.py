@@ -10,6 +10,7 @@ from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
 
 from .near_duplicates import NearDuplicates, Origin, near_duplicates_across
+from .shifted_repeats import LargestEvents
 
 #: The reasons for which a row goes to `rejected.csv`, as keys of `ReadStatistics.left_out`.
 REJECTIONS = ("unreadable", "no_time", "no_position", "no_magnitude", "no_depth")
@@ -39,7 +40,11 @@ _WARNINGS = {
     "no_clock": "Rows with all or part of the time of day missing, taken as zero: {count}{where}. "
     "If a column holds it, name it with --column time=NAME.",
     "local_time": "Times that seem to be local were taken as UTC{where}. "
-    "To shift them, put the offset in the column's name, as in 'time (UTC+9)'.",
+    "Name their zone with --time-zone {detail}, or confirm with --time-zone UTC.",
+    "repeated_hour": "Local times in an hour that came twice, as the clocks went back, "
+    "taken as the first: {count}{where}. Each may be an hour too early.",
+    "skipped_hour": "Local times in an hour that the clocks skipped, read as if they had not yet "
+    "changed: {count}{where}. If the catalog ignores summer time, give --time-zone an offset.",
     "mixed_signs": "A column headed south or west has values of both signs{where}. All were taken "
     "as south or west. If that is wrong, write north and east as positive and drop the heading.",
     "filler_magnitude": "Magnitudes such as 99 or -9.9, taken as missing: {count}{where}.",
@@ -102,6 +107,7 @@ class ReadStatistics:
     near_duplicates: NearDuplicates = field(default_factory=NearDuplicates)
     #: The first and last event of each time block, so that near-duplicates across a cut count too.
     block_ends: list[tuple[Origin, Origin]] = field(default_factory=list)
+    largest: LargestEvents = field(default_factory=LargestEvents)
 
     def __post_init__(self) -> None:
         self.left_out = {
@@ -124,6 +130,7 @@ class ReadStatistics:
             total.lacking += statistics.lacking
             total.near_duplicates += statistics.near_duplicates
             total.block_ends += statistics.block_ends
+            total.largest += statistics.largest
         return replace(total, files=dict(files), left_out=left_out)
 
     @property
@@ -154,11 +161,19 @@ class ReadStatistics:
             if note and (name != "polar" or 2 * note.count > max(self.rows_read, 20)):
                 first_at = "first at " if note.count > 1 and "{count}" in template else ""
                 where = f" ({first_at}{note.where})" if note.place else ""
-                warnings.append(template.format(count=f"{note.count:,}", where=where))
+                warnings.append(
+                    template.format(count=f"{note.count:,}", where=where, detail=note.detail)
+                )
+        if options.time_zone not in (None, "UTC") and "stated_zone" not in self.notes:
+            warnings.append(
+                "--time-zone changed nothing: every time has a zone of its own, from its value, "
+                "its heading or its format."
+            )
         for name, note in sorted(self.not_carried.items()):
             warnings.append(f"{note.where} has no column {name!r} to carry; it is left empty.")
         cuts = [(a[1], b[0]) for a, b in pairwise(sorted(self.block_ends))]
         events = self.rows_read - sum(self.left_out.values())
+        warnings += self.largest.warnings()
         return warnings + (self.near_duplicates + near_duplicates_across(cuts)).warnings(events)
 
     def _refuse_mixed_times(self) -> None:

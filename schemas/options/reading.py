@@ -7,6 +7,7 @@ from typing import Any, TypedDict
 
 from quaketree.schemas.errors import ParameterError
 from quaketree.schemas.formats import FORMAT_NAMES
+from quaketree.schemas.time_zones import find_zone
 
 from .base import Options, option
 from .checks import one_of
@@ -103,6 +104,15 @@ def _checked_encoding(value: object, _: str) -> str:
         ) from None
 
 
+def _checked_zone(value: object, name: str) -> str:
+    if (zone := find_zone(str(value))) is None:
+        raise ParameterError(
+            f"{name} must be an IANA name, such as Asia/Tokyo, or an offset from UTC, such as "
+            f"+09:00 or -8; got {value!r}"
+        )
+    return str(zone)
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(Options):
     """What a catalog cannot say about itself.
@@ -135,6 +145,14 @@ class ReadOptions(Options):
     time_unit: str | None = option(
         None, "UNIT", f"The unit of numeric times: {', '.join(TIME_UNITS)}.", one_of(TIME_UNITS)
     )
+    time_zone: str | None = option(
+        None,
+        "ZONE",
+        "The zone of times that do not state one: Asia/Tokyo, or +09:00.",
+        _checked_zone,
+        shown="UTC",
+        omit_default=True,
+    )
     depth_unit: str | None = option(
         None,
         "|".join(DEPTH_UNITS),
@@ -162,6 +180,7 @@ class ReadKeywords(TypedDict, total=False):
     carry: str | Sequence[str]
     date_order: str | None
     time_unit: str | None
+    time_zone: str | None
     depth_unit: str | None
     encoding: str | None
     strict: bool

@@ -27,7 +27,6 @@ TIME = datetime(1992, 6, 28, 23, 57, 34, 250000, UTC)
         ("date,time,timezone", "1992-06-28,23:57:34.25,UTC"),
         ("Olus tarihi,Olus zamani", "1992.06.28,23:57:34.25"),
         ("Tanggal,Jam", "28 Jun 1992,23:57:34.25"),
-        ("地震の発生日,地震の発生時刻", "1992/06/28,23:57:34.25"),
     ],
 )
 def test_every_column_that_holds_part_of_the_time_counts(tmp_path, names, values):

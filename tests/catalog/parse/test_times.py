@@ -167,7 +167,7 @@ def test_a_month_without_a_day_is_an_error(tmp_path):
         ("yy;mm;dd;hh;mi;ss", "92;6;28;1;2;3", "1992-06-28T01:02:03", "Two-digit years"),
         ("date;time", "1992-06-28;", "1992-06-28T00:00:00", "time of day missing"),
         ("yr;mo;dy;hr;mi;ss", "1800;6;28;1;;", "1800-06-28T01:00:00", "time of day missing"),
-        ("time (JST)", "1992-06-28 11:57", "1992-06-28T11:57:00", "seem to be local"),
+        ("time (IST)", "1992-06-28 11:57", "1992-06-28T11:57:00", "seem to be local"),
     ],
 )
 def test_what_is_assumed_about_a_time_is_said(tmp_path, header, value, expected, warning):

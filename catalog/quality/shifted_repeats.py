@@ -1,0 +1,107 @@
+"""Shifted repeats: the same earthquakes twice, hours apart, as in a local and a UTC catalog.
+
+Only the largest events are compared. They are the ones that two catalogs share, and they can be
+gathered exactly from any blocks.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from quaketree.catalog.arrays import floats, integers
+from quaketree.schemas.arrays import Floats, Ints
+from quaketree.schemas.units import MINUTE_US, SECOND_US, format_time
+
+from .near_duplicates import DISTANCE_KM, MAGNITUDES, separations_km
+
+MOST_EVENTS = 2000
+TOLERANCE_US = 5 * SECOND_US
+#: Time zones differ by quarters of an hour.
+_SHIFTS_MINUTES = np.arange(60, 14 * 60 + 1, 15)
+#: The shifts beside one of those show how many pairs chance gives.
+_BESIDE_MINUTES = np.array([minutes for minutes in range(-50, 51) if minutes % 15])
+_SIGNIFICANCE = 1e-4
+_EVENT = np.dtype([("time", "i8"), ("latitude", "f8"), ("longitude", "f8"), ("magnitude", "f8")])
+
+
+@dataclass(frozen=True)
+class LargestEvents:
+    #: Records of `_EVENT`.
+    packed: bytes = field(default=b"", repr=False)
+
+    @classmethod
+    def within(cls, events: pa.Table) -> "LargestEvents":
+        """Those of a table in time order."""
+        rows = _largest(floats(events["magnitude"]))
+        found = np.empty(len(rows), _EVENT)
+        found["time"] = integers(events["time"])[rows]
+        for name in ("latitude", "longitude", "magnitude"):
+            found[name] = floats(events[name])[rows]
+        return cls(found.tobytes())
+
+    def __add__(self, other: "LargestEvents") -> "LargestEvents":
+        if not (self.packed and other.packed):
+            return self if self.packed else other
+        events = np.frombuffer(self.packed + other.packed, _EVENT)
+        events = events[np.argsort(events["time"], kind="stable")]
+        return LargestEvents(events[_largest(events["magnitude"])].tobytes())
+
+    def warnings(self) -> list[str]:
+        events = np.frombuffer(self.packed, _EVENT)
+        # Times that are rounded to the hour, as historical ones are, lie whole hours apart anyway.
+        events = events[events["time"] % (5 * MINUTE_US) != 0]
+        if len(events) < 4:
+            return []
+        repeated = {int(minutes): _repeated(events, minutes) for minutes in _SHIFTS_MINUTES}
+        for minutes, rows in sorted(repeated.items(), key=lambda item: -len(item[1]))[:3]:
+            if len(rows) < 2:
+                break
+            beside = [len(_repeated(events, minutes + step)) for step in _BESIDE_MINUTES]
+            if _is_beyond_chance(len(rows), beside):
+                example = events[rows[np.nan_to_num(events["magnitude"][rows], nan=-99).argmax()]]
+                shift = f"{minutes // 60} h" + (f" {minutes % 60} min" if minutes % 60 else "")
+                return [
+                    f"At least {len(rows):,} events come again {shift} later, at the same place "
+                    f"and size, such as that of {format_time(int(example['time']))[:19]}. One "
+                    "catalog is probably in local time. Convert it by itself with --time-zone, "
+                    "and use only one catalog where they overlap."
+                ]
+        return []
+
+
+def _largest(magnitude: Floats) -> Ints:
+    """The rows of the largest events, in order. Of equal ones, the earlier are taken."""
+    if len(magnitude) <= MOST_EVENTS:
+        return np.arange(len(magnitude))
+    smallness = np.fmin(-magnitude, np.inf)  # An event without a magnitude comes last.
+    rows = np.flatnonzero(smallness <= np.partition(smallness, MOST_EVENTS)[MOST_EVENTS])
+    return np.sort(rows[np.argsort(smallness[rows], kind="stable")[:MOST_EVENTS]])
+
+
+def _repeated(events: np.ndarray[tuple[int, ...], np.dtype[np.void]], minutes: int) -> Ints:
+    """The events that a like one follows after so many minutes."""
+    due_us = events["time"] + minutes * MINUTE_US
+    later = np.minimum(np.searchsorted(events["time"], due_us - TOLERANCE_US), len(events) - 1)
+    rows = np.flatnonzero(np.abs(events["time"][later] - due_us) <= TOLERANCE_US)
+    rows = rows[
+        ~(np.abs(events["magnitude"][rows] - events["magnitude"][later[rows]]) > MAGNITUDES)
+    ]
+    if not len(rows):
+        return rows
+    apart_km = separations_km(events["latitude"], events["longitude"], rows, later[rows])
+    rows = rows[apart_km <= DISTANCE_KM]
+    # What comes a third time is periodic, and not a second report.
+    once: Ints = rows[~np.isin(rows, later[rows]) & ~np.isin(later[rows], rows)]
+    return once
+
+
+def _is_beyond_chance(count: int, controls: list[int]) -> bool:
+    """Whether a count stands out from its controls, and is improbable for their Poisson mean."""
+    if count <= 1.5 * max(controls):
+        return False
+    expected = (sum(controls) + 1) / len(controls)
+    # A geometric series bounds the tail.
+    log_chance = count * math.log(expected) - expected - math.lgamma(count + 1)
+    return math.exp(log_chance) / (1 - expected / (count + 1)) < _SIGNIFICANCE
