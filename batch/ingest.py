@@ -198,7 +198,7 @@ def require_events(blocks: TimeBlocks) -> None:
         reasons = ", ".join(f"{n:,} {why}" for why, n in statistics.left_out.items())
         raise CatalogError(
             f"no events are left of the {statistics.rows_read:,} rows read ({reasons}). "
-            "Check the selection."
+            + " ".join(["Check the selection.", *blocks.facts.warnings])
         )
 
 

@@ -111,6 +111,8 @@ def load_configuration(
         reading = build("catalog", ReadOptions.from_options)
         catalog = build("catalog", partial(_catalog, selection or Selection()))
         execution = build("execution", Execution.from_options)
+    if isinstance(catalog, MirrorSettings):  # The copy holds only the magnitudes that were chosen.
+        reading = dataclasses.replace(reading, magnitude_types=())
     steps: dict[str, Any] = {}
     with gathered(name) as errors:  # The analyses build on the other tables, so those come first.
         context = Context(selection, reading, execution, steps)
@@ -218,12 +220,12 @@ def _catalog(selection: Selection, values: Values) -> list[str] | MirrorSettings
     if ("files" in values) == ("service" in values):
         raise ParameterError('needs either files = ["PATH", ...] or service = "NAME", and not both')
     if "service" in values:
-        for key in values.keys() & _READING.keys() - {"carry"}:
+        for key in values.keys() & _READING.keys() - _MIRROR.keys() - {"carry"}:
             raise ParameterError(f"{key} says how to read files, so it does not go with service")
         # The analyses exclude types themselves, and so can tell a type that no event has.
         selection = dataclasses.replace(selection, exclude_types=())
         return dataclasses.replace(MirrorSettings.from_options(values), selection=selection)
-    for key in values.keys() & _MIRROR.keys():
+    for key in values.keys() & _MIRROR.keys() - _READING.keys():
         raise ParameterError(f"{key} is for the copy of a service, so it does not go with files")
     files: list[str] = values["files"]
     if not files or not all(isinstance(file, str) and file not in ("", "-") for file in files):

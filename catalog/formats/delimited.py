@@ -7,7 +7,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from quaketree.catalog.arrays import integers
 from quaketree.catalog.files import limits
 from quaketree.catalog.files.encodings import (
     as_strings,
@@ -19,9 +22,11 @@ from quaketree.catalog.files.encodings import (
 )
 from quaketree.catalog.files.file import File
 from quaketree.catalog.parse.columns import Columns, field_of, find_columns
+from quaketree.catalog.parse.magnitude_types import with_best_magnitudes
 from quaketree.catalog.parse.records import Records
+from quaketree.catalog.parse.values import read_numbers, trimmed
 from quaketree.catalog.quality.statistics import Note
-from quaketree.schemas.arrays import Flags, Ints
+from quaketree.schemas.arrays import Flags, Floats, Ints
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.formats import FORMAT_NAMES
 from quaketree.schemas.options.reading import ReadOptions
@@ -95,7 +100,10 @@ def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]
     for text, rows, line, is_last in _split_part(file, part, columns.positions, options):
         sorter = _RowSorter(file, text, rows, line, part.layout)
         sorter.skip_remarks(options, ends_file=is_last and part.end is None)
-        yield sorter.records(columns)
+        records = sorter.records(columns)
+        if part.layout.is_open_ended and "magnitude" not in options.columns and len(records):
+            records = with_best_magnitudes(records, *sorter.magnitudes(), options)
+        yield records
 
 
 def _split_part(
@@ -164,6 +172,29 @@ class _RowSorter:
                     self.notes["code_page"] = Note(1, (self.file.name, 0))
         lines = self.lines[self.is_row]
         return Records(self.file.name, columns, arrays, lines, self.broken, self.notes)
+
+    def magnitudes(self) -> tuple[Ints, pa.Array, Floats, Flags]:
+        """The row, type and value of each of the ISC's magnitudes, of which none is preferred."""
+        shapes, layout = self.rows.shapes[self.is_row], self.layout
+        data = np.frombuffer(self.text, np.uint8)
+        breaks = np.append(np.flatnonzero((data == ord("\n")) | (data == ord("\r"))), len(data))
+        starts = shapes[:, START]
+        spans = np.column_stack([starts, breaks[np.searchsorted(breaks, starts)]]).astype(np.int32)
+        lines = as_strings(field_bytes(self.text, spans))[0]
+        if layout.delimiter == " ":
+            cells = pc.ascii_split_whitespace(trimmed(lines))
+        else:
+            cells = pc.split_pattern(lines, layout.delimiter)
+        # Counted from the end of the line, since a quoted field before them may hold a delimiter.
+        ends = integers(cells.offsets)[1:]
+        fields = np.minimum(shapes[:, FIELDS], ends - integers(cells.offsets)[:-1])
+        fields = np.maximum(fields - (len(layout.names) - len(_ISC_MAGNITUDE)), 0)
+        counts = fields // len(_ISC_MAGNITUDE)
+        rows = np.repeat(np.arange(len(shapes)), counts)
+        within = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+        authors = (ends - fields)[rows] + len(_ISC_MAGNITUDE) * within
+        types, values = (pc.utf8_trim(cells.values.take(authors + at), ' \t"') for at in (1, 2))
+        return rows, types, read_numbers(values).values, np.zeros(len(rows), np.bool_)
 
     def _skip_footer(self) -> None:
         last_rows = np.flatnonzero(self.is_row)[::-1]

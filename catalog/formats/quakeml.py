@@ -1,17 +1,20 @@
-"""QuakeML, streamed: the preferred origin and magnitude of each event."""
+"""QuakeML, streamed: one origin and one magnitude of each event."""
 
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from quaketree.catalog.files import limits
 from quaketree.catalog.files.encodings import text_blocks
 from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.magnitude_types import with_best_magnitudes
 from quaketree.catalog.parse.records import Records
+from quaketree.catalog.parse.values import read_numbers
 from quaketree.catalog.quality.statistics import Note
 from quaketree.schemas.errors import CatalogError, ParameterError
 from quaketree.schemas.options.reading import ReadOptions
@@ -49,27 +52,64 @@ def plan(head: Head, options: ReadOptions) -> list[FileRange]:
     return [FileRange(head.estimated_rows(b"event>"), layout=encoding)]
 
 
+class Magnitude(NamedTuple):
+    value: str | None
+    type: str | None
+    is_preferred: bool
+    #: It was measured for the origin that is taken.
+    is_of_origin: bool
+
+
+class Event(NamedTuple):
+    line: int
+    #: The values of `NAMES`, with the preferred magnitude or else the first.
+    row: Sequence[str | None]
+    #: It prefers none of several origins.
+    is_origin_guessed: bool
+    #: All of them, unless there is nothing to choose.
+    magnitudes: Sequence[Magnitude]
+
+
 def read(file: File, part: FileRange, options: ReadOptions) -> Iterator[Records]:
-    events = ((event.sourceline, *_row(event)) for event in _events(file, part.layout))
+    events = (_event(event, options) for event in _events(file, part.layout))
     while some := list(islice(events, _EVENTS_AT_ONCE)):
-        lines, is_guessed, rows = zip(*some, strict=True)
-        yield event_records(file.name, rows, lines, is_guessed, options)
+        yield event_records(file.name, some, options)
 
 
-def event_records(
-    source: str,
-    rows: Sequence[Sequence[str | None]],
-    lines: Sequence[int],
-    is_guessed: Sequence[bool],
-    options: ReadOptions,
-) -> Records:
-    """Records from rows of `NAMES`. `is_guessed` marks events that prefer none of several."""
+def event_records(source: str, events: Sequence[Event], options: ReadOptions) -> Records:
     columns = {
-        name: pa.array([row[at] for row in rows], pa.string()) for at, name in enumerate(NAMES)
+        name: pa.array([event.row[at] for event in events], pa.string())
+        for at, name in enumerate(NAMES)
     }
-    first = (source, lines[is_guessed.index(True)]) if any(is_guessed) else None
-    notes = {"no_preferred": Note(sum(is_guessed), first)}
-    return Records.from_table(source, columns, lines, options, notes=notes, is_utc=True)
+    guessed = [event.line for event in events if event.is_origin_guessed]
+    notes = {"no_preferred_origin": Note(len(guessed), (source, guessed[0]) if guessed else None)}
+    lines = [event.line for event in events]
+    records = Records.from_table(source, columns, lines, options, notes=notes, is_utc=True)
+    if "magnitude" in options.columns or not any(event.magnitudes for event in events):
+        return records
+    return _with_best_magnitudes(records, events, options)
+
+
+def _with_best_magnitudes(
+    records: Records, events: Sequence[Event], options: ReadOptions
+) -> Records:
+    value_at, type_at = NAMES.index("magnitude"), NAMES.index("magnitude_type")
+    listed = [
+        (row, *magnitude[:3])
+        for row, event in enumerate(events)
+        # Among those of one type the first is taken, so those of the event's origin go first.
+        for magnitude in sorted(event.magnitudes, key=lambda each: not each.is_of_origin)
+        or [Magnitude(event.row[value_at], event.row[type_at], True, True)]
+    ]
+    rows, values, types, is_preferred = zip(*listed, strict=True)
+    return with_best_magnitudes(
+        records,
+        np.array(rows),
+        pa.array(types, pa.string()),
+        read_numbers(pa.array(values, pa.string())).values,
+        np.array(is_preferred),
+        options,
+    )
 
 
 def _events(file: File, encoding: str | None) -> Iterator[Element]:
@@ -125,7 +165,7 @@ def _feed(file: File, encoding: str | None) -> Iterator[bytes]:
         previous = block
 
 
-def _row(event: Element) -> tuple[bool, tuple[str | None, ...]]:
+def _event(event: Element, options: ReadOptions) -> Event:
     # Only children in the event's own namespace count: agencies add elements of their own.
     space = event.tag.removesuffix("event")
 
@@ -135,21 +175,30 @@ def _row(event: Element) -> tuple[bool, tuple[str | None, ...]]:
             element = _child(element, space + inner)
         return None if element is None or not element.text else element.text.strip()
 
-    def preferred(name: str, reference: str) -> tuple[Children, bool]:
+    def preferred(name: str, reference: str) -> tuple[list[Element], Element]:
+        """All the origins or magnitudes, and the only or the preferred one if there is such."""
         choices = [child for tag, child in tagged if tag == space + name]
         if len(choices) < 2:
-            return _children(choices[0] if choices else ()), False
+            return choices, choices[0] if choices else ()
         wanted = text(own, reference)
-        chosen = [each for each in choices if each.get("publicID", "").strip() == wanted]
-        return _children((chosen or choices)[0]), not chosen
+        return choices, next((each for each in choices if _id(each) == wanted), None)
+
+    def listed(element: Element) -> Magnitude:
+        children = _children(element)
+        is_of_origin = bool(origins) and text(children, "originID") == _id(taken_origin)
+        return Magnitude(
+            text(children, "mag", "value"), text(children, "type"), element is size, is_of_origin
+        )
 
     tagged = [(child.tag, child) for child in event]
     own = dict(reversed(tagged))
-    origin, is_origin_guessed = preferred("origin", "preferredOriginID")
-    magnitude, is_magnitude_guessed = preferred("magnitude", "preferredMagnitudeID")
+    origins, place = preferred("origin", "preferredOriginID")
+    sizes, size = preferred("magnitude", "preferredMagnitudeID")
+    taken_origin = origins[0] if place is None else place
+    origin, magnitude = _children(taken_origin), _children(sizes[0] if size is None else size)
     network, code = event.get(_ANSS + "eventsource"), event.get(_ANSS + "eventid")
     made = [text(each, "creationInfo", "creationTime") for each in (own, origin, magnitude)]
-    return is_origin_guessed or is_magnitude_guessed, (
+    row = (
         network + code if network and code else event.get("publicID"),
         *[text(origin, name, "value") for name in ("time", "latitude", "longitude", "depth")],
         text(magnitude, "mag", "value"),
@@ -159,6 +208,14 @@ def _row(event: Element) -> tuple[bool, tuple[str | None, ...]]:
         max(filter(None, made), default=None),
         text(own, "description", "text"),
     )
+    has_choice = size is None or options.magnitude_types
+    return Event(
+        event.sourceline, row, place is None, list(map(listed, sizes)) if has_choice else ()
+    )
+
+
+def _id(element: Element) -> str:
+    return str(element.get("publicID", "")).strip()
 
 
 def _children(parent: Element) -> Children:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from functools import lru_cache
 
 from quaketree.schemas.errors import CatalogError
@@ -136,12 +137,14 @@ class Columns:
     fields: dict[str, int]
     #: The position of each carried name that has one.
     carried: dict[str, int]
+    #: The magnitude type of each column that is named for one, where there is to be a choice.
+    scales: dict[int, str] = dataclass_field(default_factory=dict)
 
     @property
     def positions(self) -> list[int]:
         """The columns that must be read."""
         fields = (position for field, position in self.fields.items() if field != "place")
-        return sorted({*fields, *self.carried.values()})
+        return sorted({*fields, *self.carried.values(), *self.scales})
 
     def name(self, field: str) -> str:
         return self.names[self.fields[field]] if field in self.fields else ""
@@ -211,15 +214,18 @@ def find_columns(names: Sequence[str], options: ReadOptions, source: str) -> Col
         # Quaketree's own layout, in which no carried column may overrule the first six.
         candidates = {field: at for field, at in candidates.items() if field in _ABOUT_THE_ROW}
         candidates |= {field: [position] for position, field in enumerate(EVENTS.names)}
+    scales = {} if "magnitude" in stated else _scales(names, candidates, options)
     for field, positions in candidates.items():
-        if field in fields or stated.get(field) == "":
+        if field in fields or stated.get(field) == "" or positions[0] in scales:
             continue
         if len(positions) > 1 and field in _ESSENTIAL:
             competing = [names[position] for position in positions]
             choice = competing[0] if competing.count(competing[0]) == 1 else f"#{positions[0] + 1}"
+            types = [_scale_of(name) for name in competing if field_of(name) == ("magnitude", 2)]
             raise CatalogError(
                 f"{source}: the {field} could be in {' or '.join(map(repr, competing))}. "
                 f"Choose one, as in --column '{field}={choice}'"
+                + (f", or rank them, as in --magnitude-types {','.join(types)}" if types else "")
             )
         fields[field] = positions[0]
     _keep_one_clock(fields, stated)
@@ -231,7 +237,33 @@ def find_columns(names: Sequence[str], options: ReadOptions, source: str) -> Col
                 f"Name it with --column {field}=NAME. {_listed(names)}"
             )
     carried = {name: _carried_position(names, name, fields, source) for name in options.carry}
-    return Columns(names, fields, {name: at for name, at in carried.items() if at is not None})
+    found = {name: at for name, at in carried.items() if at is not None}
+    return Columns(names, fields, found, scales)
+
+
+def _scales(
+    names: Sequence[str], candidates: dict[str, list[int]], options: ReadOptions
+) -> dict[int, str]:
+    """The columns among which `magnitude_types` chooses."""
+    if not options.magnitude_types:
+        return {}
+    wanted = set(map(normalised_name, options.magnitude_types))
+    taken = {positions[0] for field, positions in candidates.items() if field != "magnitude"}
+    return {
+        at: _scale_of(name)
+        for at, name in enumerate(names)
+        if at not in taken
+        and (
+            field_of(name) == ("magnitude", 2)
+            or (not field_of(name) and normalised_name(_scale_of(name)) in wanted)
+        )
+    }
+
+
+def _scale_of(name: str) -> str:
+    """The type in a name such as "Magnitude (ML)"."""
+    rest = re.sub(f"(?i){_MAGNITUDE}(?![a-z])|^mag(?=m)|(?<=[a-z])magnitude|[\\W_]", "", name)
+    return {"local": "ML", "moment": "Mw"}.get(rest.lower(), rest)
 
 
 def _candidates(names: Sequence[str], taken: set[int]) -> dict[str, list[int]]:

@@ -19,6 +19,7 @@ from .columns import field_of, normalised_name
 from .dates import NO_TIME
 from .event_types import Kind, read_kinds, where_named
 from .ids import content_ids, id_keys, read_ids
+from .magnitude_types import with_best_magnitudes
 from .records import Records
 from .times import TimeStyle, read_times, read_updates
 from .values import Numbers, as_text, is_text, read_degrees, read_numbers, tidy, trimmed
@@ -36,6 +37,8 @@ _NEGATIVE_SIDES = {"latitude": r"^\W*(s|south|sur|sud)\W*$", "longitude": r"^\W*
 
 def read_rows(records: Records, style: TimeStyle, options: ReadOptions) -> Batch:
     """Parse the records. Each becomes a row or is rejected with a reason."""
+    if records.columns.scales:
+        records = _with_best_scale(records, options)
     time_us, notes, unknown_zones = read_times(records, style, options)
     latitude = _read_coordinate(records, "latitude", "ns", notes)
     longitude = _read_coordinate(records, "longitude", "ew", notes)
@@ -249,6 +252,22 @@ def _read_depths(records: Records, options: ReadOptions, notes: dict[str, Note])
         notes["filler_depth"], notes["high"] = records.note(is_filler), records.note(values < -10)
     notes["deep"] = records.note(values > 800)
     return Numbers(values, garbled)
+
+
+def _with_best_scale(records: Records, options: ReadOptions) -> Records:
+    """Choose among columns such as Mw and ML. A general magnitude counts as the preferred one."""
+    count, scales = len(records), records.columns.scales
+    own = records["magnitude_type"] if "magnitude_type" in records else pa.nulls(count)
+    types = [as_text(own), *(pa.repeat(name, count) for name in scales.values())]
+    values = [_read_magnitudes(records, {}).values]
+    for position in scales:
+        column = read_numbers(records.arrays[position], _SCALE).values
+        # Such tables fill the columns that do not apply, often with 0.
+        values.append(np.where(column == 0, np.nan, column))
+    rows, is_general = np.tile(np.arange(count), len(types)), np.arange(count * len(types)) < count
+    return with_best_magnitudes(
+        records, rows, pa.concat_arrays(types), np.concatenate(values), is_general, options
+    )
 
 
 def _read_magnitudes(records: Records, notes: dict[str, Note]) -> Numbers:

@@ -19,9 +19,9 @@ from .near_duplicates import DISTANCE_KM, MAGNITUDES, separations_km
 MOST_EVENTS = 2000
 TOLERANCE_US = 5 * SECOND_US
 #: Time zones differ by quarters of an hour.
-_SHIFTS_MINUTES = np.arange(60, 14 * 60 + 1, 15)
+_SHIFTS_MINUTES = range(60, 14 * 60 + 1, 15)
 #: The shifts beside one of those show how many pairs chance gives.
-_BESIDE_MINUTES = np.array([minutes for minutes in range(-50, 51) if minutes % 15])
+_BESIDE_MINUTES = [minutes for minutes in range(-50, 51) if minutes % 15]
 _SIGNIFICANCE = 1e-4
 _EVENT = np.dtype([("time", "i8"), ("latitude", "f8"), ("longitude", "f8"), ("magnitude", "f8")])
 
@@ -54,7 +54,7 @@ class LargestEvents:
         events = events[events["time"] % (5 * MINUTE_US) != 0]
         if len(events) < 4:
             return []
-        repeated = {int(minutes): _repeated(events, minutes) for minutes in _SHIFTS_MINUTES}
+        repeated = {minutes: _repeated(events, minutes) for minutes in _SHIFTS_MINUTES}
         for minutes, rows in sorted(repeated.items(), key=lambda item: -len(item[1]))[:3]:
             if len(rows) < 2:
                 break
@@ -84,7 +84,7 @@ def _repeated(events: np.ndarray[tuple[int, ...], np.dtype[np.void]], minutes: i
     """The events that a like one follows after so many minutes."""
     due_us = events["time"] + minutes * MINUTE_US
     later = np.minimum(np.searchsorted(events["time"], due_us - TOLERANCE_US), len(events) - 1)
-    rows = np.flatnonzero(np.abs(events["time"][later] - due_us) <= TOLERANCE_US)
+    rows: Ints = np.flatnonzero(np.abs(events["time"][later] - due_us) <= TOLERANCE_US)
     rows = rows[
         ~(np.abs(events["magnitude"][rows] - events["magnitude"][later[rows]]) > MAGNITUDES)
     ]

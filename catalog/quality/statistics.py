@@ -1,7 +1,7 @@
 """Read statistics: how many rows were left out and why, and what looks wrong."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeVar
@@ -28,8 +28,11 @@ _WARNINGS = {
     "If it looks wrong, name its code page with --encoding.",
     "other_sheet": "Only the first sheet with a catalog was read{where}. "
     "Save the others as files of their own.",
-    "no_preferred": "Events with several origins or magnitudes and no preferred one, "
+    "no_preferred_origin": "Events with several origins and no preferred one, "
     "of which the first was taken: {count}{where}.",
+    "no_preferred_magnitude": "Events with several magnitudes and no preferred one, of which one "
+    "was taken by type (Mw, then Ms from 6 up, then mb, then ML): {count}{where}. "
+    "Set the order with --magnitude-types.",
     "no_magnitude_column": "No column is known to hold magnitudes{where}. "
     "If one does, name it with --column magnitude=NAME.",
     "no_depth_column": "A column may hold depths but was not read{where}. "
@@ -65,6 +68,23 @@ _WARNINGS = {
     "given one made from their content: {count}{where}.",
     "shared_id": "Events that share an id with a different event, "
     "given one made from their content: {count}.",
+}
+_IDLE_TYPES = (
+    "--magnitude-types changed nothing: no event offers a choice that includes one of these types."
+)
+#: The notes that a service's reply can give rise to, and for each the advice that then holds.
+_ABOUT_REPLIES = {
+    "no_preferred_origin": "",
+    "no_preferred_magnitude": " Set the order with --magnitude-types, or magnitude_types.",
+    "no_magnitude_column": "",
+    "short_year": "",
+    "no_clock": "",
+    "local_time": "",
+    "filler_magnitude": "",
+    "huge_magnitude": "",
+    "filler_depth": "",
+    "deep": "",
+    "high": "",
 }
 
 
@@ -169,6 +189,7 @@ class ReadStatistics:
                 "--time-zone changed nothing: every time has a zone of its own, from its value, "
                 "its heading or its format."
             )
+        warnings += idle_types_warnings(options.magnitude_types, self.notes)
         for name, note in sorted(self.not_carried.items()):
             warnings.append(f"{note.where} has no column {name!r} to carry; it is left empty.")
         cuts = [(a[1], b[0]) for a, b in pairwise(sorted(self.block_ends))]
@@ -206,6 +227,24 @@ class ReadStatistics:
                     f"({self.lacking.where}). If a column holds it, name it with "
                     f"--column {lacks[0]}=NAME"
                 )
+
+
+def reply_warnings(examples: Mapping[str, str]) -> list[str]:
+    """The warnings for notes on a service's replies, from the id of an event that has each.
+
+    They have no counts, since replies overlap and hold more than was selected.
+    """
+    warnings = []
+    for name, advice in _ABOUT_REPLIES.items():
+        if name in examples:
+            finding = _WARNINGS[name].partition("{where}")[0].removesuffix(": {count}")
+            example = f", such as event {examples[name]!r}" if examples[name] else ""
+            warnings.append(f"{finding} (in the service's replies{example}).{advice}")
+    return warnings
+
+
+def idle_types_warnings(magnitude_types: Sequence[str], notes: Container[str]) -> list[str]:
+    return [_IDLE_TYPES] if magnitude_types and "wanted_magnitude" not in notes else []
 
 
 def add_notes(total: dict[_Key, Note], notes: Mapping[_Key, Note]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from quaketree.catalog.arrays import whole
-from quaketree.catalog.formats.quakeml import event_records
+from quaketree.catalog.formats.quakeml import Event, Magnitude, event_records
 from quaketree.catalog.parse.batches import Batch
 from quaketree.catalog.parse.columns import field_of, find_columns
 from quaketree.catalog.parse.records import Records
@@ -83,8 +83,8 @@ def _frame_records(frame: Any, options: ReadOptions, name: str) -> Records:
 
 def _obspy_records(catalog: Any, options: ReadOptions, name: str) -> Records:
     """The same values as from the QuakeML that the catalog would write."""
-    rows, is_guessed = [], []
-    for event in catalog:
+    events = []
+    for number, event in enumerate(catalog, 1):
         origin, is_origin_guessed = _preferred(event.origins, event.preferred_origin_id)
         size, is_size_guessed = _preferred(event.magnitudes, event.preferred_magnitude_id)
         extra = getattr(event, "extra", {})
@@ -101,9 +101,21 @@ def _obspy_records(catalog: Any, options: ReadOptions, name: str) -> Records:
             ),
             event.event_descriptions[0].text if event.event_descriptions else None,
         )
-        rows.append([None if value is None else str(value) for value in row])
-        is_guessed.append(is_origin_guessed or is_size_guessed)
-    return event_records(name, rows, range(1, len(rows) + 1), is_guessed, options)
+        magnitudes = [
+            Magnitude(
+                _text(each.mag),
+                each.magnitude_type,
+                each is size and not is_size_guessed,
+                origin is not None and str(each.origin_id) == str(origin.resource_id),
+            )
+            for each in (event.magnitudes if is_size_guessed or options.magnitude_types else ())
+        ]
+        events.append(Event(number, list(map(_text, row)), is_origin_guessed, magnitudes))
+    return event_records(name, events, options)
+
+
+def _text(value: object) -> str | None:
+    return None if value is None else str(value)
 
 
 def _preferred(choices: Any, wanted: object) -> tuple[Any, bool]:

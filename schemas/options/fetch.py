@@ -1,6 +1,6 @@
 """The options of `fetch`, and of the mirror that `reprocess` keeps of an agency's catalog."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
@@ -10,6 +10,7 @@ from quaketree.schemas.units import DAY_US, SECOND_US, format_duration, parse_du
 
 from .base import Options, Request, option
 from .checks import number_between
+from .magnitude_types import magnitude_types_option
 from .output import FileOptions
 from .selection import Selection, SelectionKeywords
 
@@ -48,6 +49,7 @@ class ServiceOptions(Options):
     request_spacing: str | timedelta = option(
         "1s", "TIME", "The least time between two requests, with a unit.", _checked_duration
     )
+    magnitude_types: str | Sequence[str] = magnitude_types_option()
 
     @property
     def request_spacing_s(self) -> float:
@@ -70,6 +72,7 @@ class FetchRequest(Request):
 class FetchKeywords(SelectionKeywords, total=False):
     url: str | None
     request_spacing: str | timedelta
+    magnitude_types: str | Sequence[str]
     output_format: str | None
 
 

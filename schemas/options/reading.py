@@ -11,6 +11,7 @@ from quaketree.schemas.time_zones import find_zone
 
 from .base import Options, option
 from .checks import one_of
+from .magnitude_types import magnitude_types_option
 
 #: What a column can be said to hold.
 FIELDS = (
@@ -160,6 +161,7 @@ class ReadOptions(Options):
         one_of(DEPTH_UNITS),
         shown="km",
     )
+    magnitude_types: str | Sequence[str] = magnitude_types_option()
     encoding: str | None = option(
         None,
         "NAME",
@@ -182,5 +184,6 @@ class ReadKeywords(TypedDict, total=False):
     time_unit: str | None
     time_zone: str | None
     depth_unit: str | None
+    magnitude_types: str | Sequence[str]
     encoding: str | None
     strict: bool

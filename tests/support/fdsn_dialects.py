@@ -141,6 +141,10 @@ def _quakeml(public_id, *, prefers=True):
             f"{value('latitude', event.latitude)}{value('longitude', event.longitude)}"
             f"{value('depth', None if event.depth is None else 1000 * event.depth)}</origin>"
             + ("" if event.magnitude is None else f"<magnitude>{magnitude}</magnitude>")
+            + "".join(
+                f"<magnitude>{value('mag', size)}<type>{kind}</type></magnitude>"
+                for kind, size in event.magnitudes
+            )
             + "</event>\n"
         )
 

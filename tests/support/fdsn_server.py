@@ -34,6 +34,8 @@ class Event:
     place: str = "Searles Valley, CA"
     aliases: tuple = ()
     deleted: bool = False
+    #: Further types and values, which QuakeML lists after the first.
+    magnitudes: tuple = ()
 
 
 class Answer(NamedTuple):

@@ -47,6 +47,7 @@ class Label(msgspec.Struct):
     #: The part tells what changed while the others were fetched.
     is_changes: bool
     rejected: list[dict[str, str | None]]
+    notes: dict[str, str] = {}
 
 
 class SavedWindow(NamedTuple):
@@ -76,7 +77,9 @@ class FetchCheckpoint:
 
     def add(self, window: Window, is_changes: bool = False) -> None:
         first_us = pc.min(window.events["time"]).value
-        label = Label(*window[:3], first_us, is_changes, window.rejected.to_pylist())
+        label = Label(
+            *window[:3], first_us, is_changes, window.rejected.to_pylist(), dict(window.notes)
+        )
         events = window.events.replace_schema_metadata({_LABEL_KEY: msgspec.json.encode(label)})
         content = pa.BufferOutputStream()
         pq.write_table(events, content, compression="zstd", write_page_checksum=True)
@@ -137,7 +140,7 @@ def _query_hash(service: FdsnService, selection: Selection) -> str:
     # Events of every type are kept in the parts.
     limits = {name: value for name, value in selection.to_json().items() if "types" not in name}
     query = json.dumps([service.name, service.url, limits], sort_keys=True)
-    return hashlib.sha256(query.encode()).hexdigest()[:16]
+    return hashlib.sha256(",".join([query, *service.magnitude_types]).encode()).hexdigest()[:16]
 
 
 def _parts_in(files: Any, folder: str) -> list[str]:

@@ -13,6 +13,7 @@ from quaketree.catalog.agencies.http import ServiceError, ServiceUnavailableErro
 from quaketree.catalog.clean.selection import type_note
 from quaketree.catalog.clean.selection_warnings import about_time_zone, unseen_types
 from quaketree.catalog.parse.event_types import type_name, where_named
+from quaketree.catalog.quality.statistics import idle_types_warnings, reply_warnings
 from quaketree.catalog.storage.catalog_file import check_destination, write_events
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.fetch import FetchRequest
@@ -42,7 +43,7 @@ def fetch_to_file(
 ) -> Fetched:
     """Write the selected events. `resumes` is false if the caller will discard the parts."""
     output = os.fspath(output)
-    service = FdsnService.from_name(request.source.service, request.source.url)
+    service = FdsnService.from_options(request.source)
     selection, spacing_s = request.selection, request.source.request_spacing_s
     output_format = check_destination(output, request.output.output_format)
     with checkpoint_beside(output, service, selection) as checkpoint:
@@ -63,7 +64,14 @@ def fetch_to_file(
             count = write_events(
                 _rows(merger, selection, fetch_counts), staged, format=output_format
             )
-        warnings = list(_warnings(count, fetch_counts, merger.rejected(), selection))
+        notes = {
+            name: id for part in checkpoint.kept[::-1] for name, id in part.label.notes.items()
+        }
+        warnings = [
+            *reply_warnings(notes),
+            *idle_types_warnings(service.magnitude_types, notes),
+            *_warnings(count, fetch_counts, merger.rejected(), selection),
+        ]
     left_out = Counter(
         not_earthquake=fetch_counts["any_type"] - fetch_counts["before_exclusions"],
         excluded_type=fetch_counts["before_exclusions"] - count,

@@ -3,7 +3,7 @@
 import io
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import IO, NamedTuple
@@ -27,6 +27,8 @@ from quaketree.catalog.parse.records import Records
 from quaketree.catalog.parse.rows import read_rows
 from quaketree.catalog.parse.times import stated_style, surveyed_style
 from quaketree.catalog.parse.values import as_text
+from quaketree.catalog.quality.statistics import Note
+from quaketree.schemas.arrays import Ints
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
 from quaketree.schemas.tables import FETCHED, TIME, UNREADABLE
@@ -49,9 +51,15 @@ class Reply(NamedTuple):
     #: `UNREADABLE`.
     rejected: pa.Table
     made_us: int
+    #: For each note that reading made, the id of an event that has it, or nothing.
+    notes: Mapping[str, str] = {}
 
 
-def read_reply(response: httpx.Response) -> Page[Reply]:
+#: The events, the rows that are none, and the notes.
+_Content = tuple[pa.Table, pa.Table, dict[str, str]]
+
+
+def read_reply(response: httpx.Response, magnitude_types: Sequence[str] = ()) -> Page[Reply]:
     """The events of a reply in text, CSV, QuakeML or GeoJSON, whichever was asked for."""
     made_us = server_time_us(response.headers)
     if response.status_code == httpx.codes.NO_CONTENT:
@@ -65,33 +73,35 @@ def read_reply(response: httpx.Response) -> Page[Reply]:
         raise BadReplyError("a reply that is not a catalog")
     try:
         if is_text:
-            events, rejected = _read_text(body)
+            events, rejected, notes = _read_text(body)
         elif opening == b"{":
-            events, rejected = _read_geojson(response)
+            events, rejected, notes = _read_geojson(response)
         else:
-            events, rejected = _read_quakeml(response.content)
+            events, rejected, notes = _read_quakeml(response.content, magnitude_types)
     except CatalogError as error:
         # The rest is advice about files and flags.
         cause = re.split(r"\. [A-Z]", str(error))[0].removeprefix(_SOURCE).lstrip(" ,:")
         raise BadReplyError(f"a reply that cannot be read: {cause.removeprefix('is ')}") from None
-    reply = Reply(events, rejected, made_us)
+    reply = Reply(events, rejected, made_us, notes)
     return Page(reply, len(events) + len(rejected), _last_us(events), is_open_ended=is_text)
 
 
-def _read_geojson(response: httpx.Response) -> tuple[pa.Table, pa.Table]:
+def _read_geojson(response: httpx.Response) -> _Content:
     features = [json.loads(feature) for feature in read_collection(response).features]
     return _understood([object_records(_SOURCE, features, range(len(features)), _OPTIONS, False)])
 
 
-def _read_quakeml(body: bytes) -> tuple[pa.Table, pa.Table]:
+def _read_quakeml(body: bytes, magnitude_types: Sequence[str]) -> _Content:
     head = _head(body)
     if not FORMATS["quakeml"].detect(head):
         raise BadReplyError("a web page or other markup in place of QuakeML")
-    events, rejected = _understood(_records("quakeml", head))
-    return _with_short_ids(events), _with_short_ids(rejected)
+    options = replace(_OPTIONS, magnitude_types=magnitude_types)
+    events, rejected, notes = _understood(_records("quakeml", head, options))
+    examples = {name: re.sub(_AROUND_ID, r"\1", id) for name, id in notes.items()}
+    return _with_short_ids(events), _with_short_ids(rejected), examples
 
 
-def _read_text(body: bytes) -> tuple[pa.Table, pa.Table]:
+def _read_text(body: bytes) -> _Content:
     # Services do not quote, so a lone quotation mark must not run on into the lines below.
     lines = [
         line.replace(b'"', b"'") if line.count(b'"') % 2 else line for line in body.splitlines()
@@ -109,7 +119,7 @@ def _read_text(body: bytes) -> tuple[pa.Table, pa.Table]:
     is_remark = filled[-1].startswith(b"#")
     if not (body.endswith((b"\n", b"\r")) or is_remark) and last.count(bar) < width:
         raise BadReplyError("text that is cut short in the middle of a line")
-    return _understood(_records("csv", head), lines)
+    return _understood(_records("csv", head, _OPTIONS), lines)
 
 
 @dataclass(frozen=True)
@@ -124,16 +134,15 @@ def _head(body: bytes) -> Head:
     return Head.from_file(_Body("", _SOURCE, len(body), content=body), _OPTIONS)
 
 
-def _records(format: str, head: Head) -> Iterable[Records]:
-    for part in FORMATS[format].plan(head, _OPTIONS):
-        yield from FORMATS[format].read(head.file, part, _OPTIONS)
+def _records(format: str, head: Head, options: ReadOptions) -> Iterable[Records]:
+    for part in FORMATS[format].plan(head, options):
+        yield from FORMATS[format].read(head.file, part, options)
 
 
-def _understood(
-    stretches: Iterable[Records], lines: list[bytes] | None = None
-) -> tuple[pa.Table, pa.Table]:
-    """The events, and the rows that are none. `lines` are those of a text."""
+def _understood(stretches: Iterable[Records], lines: list[bytes] | None = None) -> _Content:
+    """`lines` are those of a text."""
     events, rejected = [FETCHED.empty_table()], []
+    notes: dict[str, str] = {}
     for records in stretches:
         for reason, numbers in records.broken.items():
             rejected += [(_first_field(lines[n - 1]) if lines else None, reason) for n in numbers]
@@ -143,18 +152,30 @@ def _understood(
             rejected += [(_first_field(line), "not an event") for line in below if b"|" in line]
         if not len(records):
             continue
+        ids = read_ids(records["id"])[0] if "id" in records else pa.nulls(len(records))
+        notes = _examples(records.notes, records.lines, ids) | notes
         # Lines would not tell the rows of a JSON document apart.
-        records = replace(records, lines=np.arange(len(records)), broken={})
+        records = replace(records, lines=np.arange(len(records)), broken={}, notes={})
         style = stated_style(records, _OPTIONS) or surveyed_style([records], _OPTIONS)
         batch = read_rows(records, style, _OPTIONS)
         bad = integers(batch.rejected["line"])
-        ids = read_ids(records["id"])[0] if "id" in records else pa.nulls(len(records))
+        notes = _examples(batch.statistics.notes, records.lines, ids) | notes
         rejected += zip(
             ids.take(bad).to_pylist(), batch.rejected["reason"].to_pylist(), strict=True
         )
         events.append(_fetched(batch.rows, records, np.delete(records.lines, bad)))
     rows = [dict(zip(UNREADABLE.names, row, strict=True)) for row in rejected]
-    return pa.concat_tables(events), pa.Table.from_pylist(rows, UNREADABLE)
+    return pa.concat_tables(events), pa.Table.from_pylist(rows, UNREADABLE), notes
+
+
+def _examples(notes: Mapping[str, Note], lines: Ints, ids: pa.Array) -> dict[str, str]:
+    """For each note, the id of its first event, if its line has only that one."""
+    examples = {}
+    for name, note in notes.items():
+        if note.count:
+            rows = np.flatnonzero(lines == (note.place[1] if note.place else -1))
+            examples[name] = (ids[rows[0]].as_py() or "") if len(rows) == 1 else ""
+    return examples
 
 
 def _fetched(rows: pa.Table, records: Records, kept: Iterable[int]) -> pa.Table:

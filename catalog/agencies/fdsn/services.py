@@ -7,6 +7,7 @@ import httpx
 
 from quaketree.catalog.agencies.http import checked_url, redacted_url
 from quaketree.schemas.errors import ParameterError
+from quaketree.schemas.options.fetch import ServiceOptions
 from quaketree.schemas.units import YEAR_US, parse_time
 
 _PATH = ("fdsnws", "event", "1", "query")
@@ -51,6 +52,17 @@ class FdsnService:
     #: Sent in place of an open start, which some services take to mean the last 30 days.
     earliest_us: int = parse_time("1000", "start")
     longest_span_us: int | None = None
+    #: Which magnitude to take where a reply has several, as in `ReadOptions`.
+    magnitude_types: tuple[str, ...] = ()
+
+    @classmethod
+    def from_options(cls, options: ServiceOptions) -> "FdsnService":
+        service = cls.from_name(options.service, options.url)
+        formats = service.formats
+        # Only QuakeML can hold several magnitudes, but it tells no deletions.
+        if options.magnitude_types and not service.reports_deletions:
+            formats = tuple(sorted(formats, key=lambda format: format != "xml"))
+        return replace(service, formats=formats, magnitude_types=tuple(options.magnitude_types))
 
     @classmethod
     def from_name(cls, name_or_url: str | None, url: str | None = None) -> "FdsnService":

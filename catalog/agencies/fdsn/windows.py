@@ -1,7 +1,7 @@
 """Fetching a service's events in consecutive windows of origin time."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import httpx
@@ -43,6 +43,8 @@ class Window(NamedTuple):
     events: pa.Table
     #: `UNREADABLE`.
     rejected: pa.Table
+    #: As `Reply.notes`, of the replies that have come since the window before.
+    notes: Mapping[str, str] = {}
 
 
 def windows(
@@ -157,7 +159,7 @@ class _Query:
             return self._ask_in(format, span)
 
     def _read(self, response: httpx.Response) -> Page[Reply]:
-        page = read_reply(response)
+        page = read_reply(response, self._service.magnitude_types)
         if page.is_open_ended and page.rows:
             # Some services never end their last line, so only a change in that is suspect.
             did_end, self._ended_its_line = self._ended_its_line, response.content.endswith(b"\n")
@@ -194,6 +196,7 @@ class _OverlapMerger:
         self._rejected = UNREADABLE.empty_table()
         #: Of the replies that the events which wait came from.
         self._made_us: list[int] = []
+        self._notes: dict[str, str] = {}
         self._last = Reply(self._events, self._rejected, 0)
 
     def add(self, reply: Reply) -> None:
@@ -214,14 +217,17 @@ class _OverlapMerger:
             ]
         )
         self._made_us.append(reply.made_us)
+        self._notes = {**reply.notes, **self._notes}
         self._last = reply
 
     def cut(self, end_us: int, is_last: bool) -> Window:
         waits = flags(pc.greater_equal(self._events["time"], pa.scalar(end_us, TIME)))
         waits &= not is_last
         events, self._events = in_order(self._events.filter(~waits)), self._events.filter(waits)
-        window = Window(self.start_us, end_us, min(self._made_us), events, self._rejected)
-        self.start_us, self._rejected = end_us, UNREADABLE.empty_table()
+        window = Window(
+            self.start_us, end_us, min(self._made_us), events, self._rejected, self._notes
+        )
+        self.start_us, self._rejected, self._notes = end_us, UNREADABLE.empty_table(), {}
         self._made_us = self._made_us[-1:] if len(self._events) else []
         return window
 

@@ -47,6 +47,8 @@ class Synchroniser:
     monitor: Monitor
     warn: Callable[[str], None]
     has_read_all: bool = False
+    #: Those of all the windows so far.
+    notes: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def catch_up(self) -> None:
         if download := self.next_snapshot.manifest.download:
@@ -134,7 +136,9 @@ class Synchroniser:
         """Whether there were any."""
         made_us, reported_us = [], []
         for window in self._changes(overlap_us):
-            self.next_snapshot.revise(self._wanted(window), _claims(window))
+            self.next_snapshot.revise(wanted := self._wanted(window), _claims(window))
+            if len(wanted):  # Changes come from everywhere, and most may lie outside the selection.
+                self.notes = {**window.notes, **self.notes}
             self._keep_rejected(window)
             made_us.append(window.made_us)
             if len(window.events):
@@ -151,6 +155,7 @@ class Synchroniser:
             loss_check.check_window(self.next_snapshot, span, rows)
             self.next_snapshot.replace(span, rows)
             self._keep_rejected(window)
+            self.notes = {**window.notes, **self.notes}
             yield window
         try:
             loss_check.check_total()

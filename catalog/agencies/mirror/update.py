@@ -12,6 +12,7 @@ import pyarrow as pa
 from quaketree.catalog.agencies.fdsn.capabilities import probe_capabilities
 from quaketree.catalog.agencies.fdsn.services import PRESETS, FdsnService
 from quaketree.catalog.agencies.http import WebClient, redacted_url
+from quaketree.catalog.quality.statistics import idle_types_warnings, reply_warnings
 from quaketree.schemas.errors import MirrorError, QuaketreeError
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.fetch import MirrorSettings
@@ -60,14 +61,14 @@ class Mirror:
 
 def check_mirror(folder: str | os.PathLike[str], settings: MirrorSettings) -> None:
     """Raise what `update_mirror` would before its first request. Nothing is written."""
-    _checked(_local(folder), FdsnService.from_name(settings.service, settings.url))
+    _checked(_local(folder), FdsnService.from_options(settings))
 
 
 def update_mirror(
     folder: str | os.PathLike[str], settings: MirrorSettings, monitor: Monitor | None = None
 ) -> Mirror:
     """Make the mirror, or update it in one step. The caller keeps other updates out meanwhile."""
-    path, service = _local(folder), FdsnService.from_name(settings.service, settings.url)
+    path, service = _local(folder), FdsnService.from_options(settings)
     current = _checked(path, service)
     try:
         return _updated(path, current, service, settings, monitor or Monitor())
@@ -103,6 +104,11 @@ def _updated(
             next_snapshot, web, probe_capabilities(web, service, monitor), settings, monitor, warn
         )
         synchroniser.catch_up()
+    for message in reply_warnings(synchroniser.notes):
+        warn(message)
+    if synchroniser.has_read_all:
+        for message in idle_types_warnings(service.magnitude_types, synchroniser.notes):
+            warn(message)
 
     rejected = next_snapshot.rejected().to_pylist()
     known = {tuple(row.values()) for row in current.rejected().to_pylist()} if current else set()
@@ -156,6 +162,8 @@ def _checked(path: Path, service: FdsnService) -> Snapshot | None:
 def _source(service: FdsnService, settings: MirrorSettings) -> MirroredQuery:
     query = httpx.URL(service.url).query
     selection = settings.selection.to_json()
+    if service.magnitude_types:
+        selection["magnitude_types"] = list(service.magnitude_types)
     return MirroredQuery(
         service=service.name,
         url=redacted_url(service.url),

@@ -201,3 +201,26 @@ def test_an_unreachable_scheduler_is_found_before_the_download(run, server, tmp_
     assert status == 1
     assert f"cannot reach a Dask scheduler at {address}" in errors
     assert not server.requests
+
+
+def test_a_run_passes_on_a_choice_of_magnitudes_and_rereads_for_another_order(tmp_path):
+    with FdsnServer("isc") as server:
+        for n in range(12):
+            server.add(f"{n}", 1.5e9 + n * DAY_S, magnitude_type="mb", magnitudes=(("Mw", 4.0),))
+
+        def night(more=""):
+            path = tmp_path / "night.toml"
+            path.write_text(
+                f'output = "out"\n[cluster]\neta0 = 1e-5\n[catalog]\nservice = "isc"\n'
+                f'url = "{server.url}"\nrequest_spacing = "0s"\n{more}'
+            )
+            summary = quaketree.reprocess(path)
+            events = quaketree.read_catalog(tmp_path / "out" / "latest" / "cluster")
+            return set(events["magnitude"].to_pylist()), " ".join(summary["warnings"])
+
+        magnitudes, warnings = night()
+        assert (magnitudes, "several magnitudes" in warnings) == ({4.0}, True)
+        magnitudes, warnings = night('magnitude_types = ["mb"]')
+        assert (magnitudes, "another magnitude_types" in warnings) == ({3.0}, True)
+        assert "several magnitudes" not in warnings
+        assert "changed nothing" not in warnings

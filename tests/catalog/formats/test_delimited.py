@@ -39,9 +39,9 @@ TWINS = {
         f"place,{HEADER}", '"a,\n""b"" 1,2,3",{id},{iso},{lat},{lon},{depth},{mag}'
     ),
     "a place with a bare comma": PLACES.replace('"', ""),
-    "further magnitudes, as at the ISC": table(
+    "room for further magnitudes, as at the ISC": table(
         "EVENTID,TYPE,TIME,LAT,LON,DEPTH,AUTHOR,TYPE,MAG",
-        "{id},ke,{iso},{lat},{lon},{depth},ISC,mb,{mag},ISC,MS,1.1",
+        "{id},ke,{iso},{lat},{lon},{depth},ISC,mb,{mag},ISC,MS,",
     ),
     "blanks, also in the names": "Event ID  Time  Lat  Lon  Depth (km)  Mag\n"
     + BODY.replace(",", " "),

@@ -312,3 +312,34 @@ def test_a_mistake_is_named_before_any_request(serve, fetch, flags, message):
     status, _, errors = fetch(server, *flags)
     assert (status, server.requests) == (2, [])
     assert message in errors
+
+
+def test_a_great_earthquake_is_not_lost_to_its_saturated_magnitude(serve):
+    server = serve("isc")
+    server.add("7", T0 + 1.5, magnitude=6.96, magnitude_type="mb", magnitudes=(("MS", 8.7),))
+    asked = {"url": server.url, "request_spacing": "0s", "start": "2020", "end": "2021"}
+    with pytest.warns(UserWarning, match="several magnitudes.*such as event '7'"):
+        events = quaketree.fetch("isc", min_magnitude=7, **asked)
+    assert events.select(["magnitude", "magnitude_type"]).to_pylist() == [
+        {"magnitude": 8.7, "magnitude_type": "MS"}
+    ]
+    assert quaketree.fetch("isc", magnitude_types="mb", **asked)["magnitude"].to_pylist() == [6.96]
+
+
+def test_warnings_about_replies_outlast_a_break_and_an_empty_result(filled, out):
+    server = filled("ingv")
+    server.revise("e00", depth=5000.0)
+    asked = {"url": server.url, "request_spacing": "0s", "start": "2020", "output": out}
+    server.on_request = lambda _, query: (
+        server.faults.append(403) if query.get("starttime", "") > "2020-01-15" else None
+    )
+    with pytest.raises(quaketree.QuaketreeError):
+        quaketree.fetch("ingv", **asked)
+    server.on_request, server.faults = (lambda *_: None), []
+    with pytest.warns(UserWarning, match="Depths beyond 800 km.*'e00'"):
+        assert quaketree.fetch("ingv", **asked) == 20
+
+    server.revise("e00", magnitude=99.0)
+    with pytest.warns(UserWarning, match="no events|such as") as caught:
+        assert quaketree.fetch("ingv", min_magnitude=9, **asked) == 0
+    assert any("taken as missing" in str(each.message) for each in caught)
