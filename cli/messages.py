@@ -10,6 +10,11 @@ def left_out(reasons: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in reasons.items())
 
 
+def kept_types(counts: Mapping[str, int]) -> str:
+    """Empty where the counts would only say that all events are earthquakes."""
+    return "" if counts.keys() <= {"earthquake", "eq"} else left_out(counts)
+
+
 def estimated(estimates: Estimates) -> dict[str, str]:
     """A line for each parameter that was estimated."""
     facts = {}
@@ -43,6 +48,7 @@ def folder_facts(summary: Mapping[str, Any], folder: str) -> dict[str, str]:
 
     folder, reasons = folder.rstrip("/"), summary["left_out"]
     return {
+        "Types": kept_types(summary.get("event_types", {})),
         "Left out": left_out(reasons),
         "Rejected": f"{folder}/rejected.csv" if reasons.keys() & REJECTIONS else "",
         "Report": f"{folder}/report.html",

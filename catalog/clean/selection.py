@@ -89,7 +89,9 @@ def select_events(rows: pa.Table, selection: Selection, needs: frozenset[str]) -
         "complete_outside": Note(int(np.count_nonzero(is_outside))),
     }
     lacking = first_rejection(rejected) if len(rejected) else Note()
-    return Batch(events, rejected, ReadStatistics(left_out=left_out, lacking=lacking, notes=notes))
+    statistics = ReadStatistics(left_out=left_out, lacking=lacking, notes=notes)
+    statistics.count_kept(events, rows[TYPE] if is_kept.all() else rows[TYPE].filter(is_kept))
+    return Batch(events, rejected, statistics)
 
 
 def type_note(name: str) -> str:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from quaketree.catalog.files import limits
 from quaketree.catalog.files.encodings import text_blocks
 from quaketree.catalog.files.file import File
+from quaketree.catalog.parse.event_types import Kind, kind_of, where_named
 from quaketree.catalog.parse.magnitude_types import with_best_magnitudes
 from quaketree.catalog.parse.records import Records
 from quaketree.catalog.parse.values import read_numbers
@@ -81,13 +82,26 @@ def event_records(source: str, events: Sequence[Event], options: ReadOptions) ->
         name: pa.array([event.row[at] for event in events], pa.string())
         for at, name in enumerate(NAMES)
     }
+    if options.depth_unit == "km":
+        columns["depth (km)"] = columns.pop("depth (m)")
     guessed = [event.line for event in events if event.is_origin_guessed]
     notes = {"no_preferred_origin": Note(len(guessed), (source, guessed[0]) if guessed else None)}
+    if options.depth_unit is None and _look_like_km(columns["depth (m)"], columns["type"]):
+        notes["depths_in_km"] = Note(1, (source, 0))
     lines = [event.line for event in events]
     records = Records.from_table(source, columns, lines, options, notes=notes, is_utc=True)
     if "magnitude" in options.columns or not any(event.magnitudes for event in events):
         return records
     return _with_best_magnitudes(records, events, options)
+
+
+def _look_like_km(column: pa.Array, types: pa.Array) -> bool:
+    """Whether earthquakes' depths that should be in metres would all be possible in km."""
+    sizes = np.abs(read_numbers(column).values)
+    is_blast = where_named(types, lambda name: kind_of(name) == Kind.OTHER)
+    sizes = sizes[(sizes > 0) & ~is_blast]
+    # One or two events may well lie some hundred metres down.
+    return bool(len(sizes) and sizes.max() < (800 if len(sizes) > 2 else 100))
 
 
 def _with_best_magnitudes(

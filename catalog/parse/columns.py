@@ -21,7 +21,7 @@ _LONGITUDE = (
     "|долгота|经度|経度|經度)"
 )
 _DEPTH = (
-    "(?:depth|dep|profundidad|profundidade|profondita|profondeur|tiefe|derinlik|kedalaman"
+    "(?:depth|dep|deep|profundidad|profundidade|profondita|profondeur|tiefe|derinlik|kedalaman"
     "|глубина|深度|深さ)"
 )
 _MAGNITUDE = "(?:magnitude|mag|magn|magnitud|magnitudo|buyukluk|магнитуда|震级m?|規模)"
@@ -229,6 +229,10 @@ def find_columns(names: Sequence[str], options: ReadOptions, source: str) -> Col
             )
         fields[field] = positions[0]
     _keep_one_clock(fields, stated)
+    if "time" in fields and ("date" in fields or "day" in fields):
+        others = (at for at, name in enumerate(names) if at not in fields.values())
+        clocks = [at for at in others if (field_of(names[at]) or "?")[0] == "time"]
+        fields |= {"other_clock": clocks[0]} if clocks else {}
 
     for field in (*_time_fields(fields), "latitude", "longitude"):
         if field not in fields:

@@ -58,7 +58,9 @@ class Records:
     def __getitem__(self, field: str) -> pa.Array:
         return self.arrays[self.columns.fields[field]]
 
-    def note(self, rows: Flags) -> Note:
+    def note(self, rows: Flags, detail: str = "") -> Note:
         """How many rows are flagged, and where the first is."""
         count = int(np.count_nonzero(rows))
-        return Note(count, (self.source, int(self.lines[rows.argmax()])) if count else None)
+        return (
+            Note(count, (self.source, int(self.lines[rows.argmax()])), detail) if count else Note()
+        )

@@ -29,6 +29,9 @@ FILLER_MAGNITUDES, LARGEST_MAGNITUDE = (-9.0, -9.9, -9.99, 9.99), 12
 FILLER_DEPTHS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 #: The Californian networks write a missing magnitude as 0.00 of one of these types.
 NO_MAGNITUDE_TYPES = frozenset({"unk", "un", "n"})
+#: GeoNet writes it as 0.0 with no type. These columns mark its FDSN text and its CSV.
+_GEONET_NAMES = {"magauthor", "publicid"}
+_MOST_NAMES_SHOWN = 12
 
 _TIME_FIELDS = ("date", "time", "year", "month", "day", "day_of_year", "hour", "minute", "second")
 _SCALE = r"^m[a-z]{0,3}[\s=]*|[\s-]*m[a-z]{0,3}$"
@@ -107,6 +110,7 @@ def read_rows(records: Records, style: TimeStyle, options: ReadOptions) -> Batch
             **records.notes,
             **notes,
             **dict.fromkeys(_missed_column_notes(records, options), whole_file),
+            **(_no_depth_note(records, options) if (is_kept & ~is_deletion).any() else {}),
         },
         not_carried={
             name: whole_file
@@ -281,6 +285,8 @@ def _read_magnitudes(records: Records, notes: dict[str, Note]) -> Numbers:
         notes["huge_magnitude"] = records.note(values > 9.6)
     if "magnitude_type" in records and (values == 0).any():
         has_none = where_named(records["magnitude_type"], NO_MAGNITUDE_TYPES.__contains__)
+        if _GEONET_NAMES & set(map(normalised_name, records.columns.names)):
+            has_none = has_none | flags(tidy(records["magnitude_type"]).is_null())
         values = np.where(has_none & (values == 0), np.nan, values)
     return Numbers(values, garbled)
 
@@ -322,16 +328,27 @@ def _alias_rows(records: Records, table: pa.Table, is_kept: Flags) -> pa.Table:
     return copies
 
 
+def _no_depth_note(records: Records, options: ReadOptions) -> dict[str, Note]:
+    """A note if there is no depth but columns that could hold one."""
+    if "depth" in records or "depth" in options.columns:
+        return {}
+    used = set(records.columns.positions)
+    unread = [
+        name
+        for at, name in enumerate(records.columns.names)
+        if name and at not in used and not field_of(name)
+    ]
+    unread.sort(key=lambda name: not re.search("dep|prof|^[zh](k?m)?$", normalised_name(name)))
+    shown = ", ".join(repr(name[:40]) for name in unread[:_MOST_NAMES_SHOWN])
+    shown += ", …" * (len(unread) > _MOST_NAMES_SHOWN)
+    return {"no_depth_column": Note(len(unread), (records.source, 0), shown)}
+
+
 def _missed_column_notes(records: Records, options: ReadOptions) -> Iterator[str]:
     """The notes for columns that may have been missed."""
-    names, stated = records.columns.names, options.columns
+    stated = options.columns
     if "magnitude" not in records and "magnitude" not in stated:
         yield "no_magnitude_column"
-    is_like_depth = (
-        re.search("dep|prof|^z(k?m)?$", normalised_name(n)) and not field_of(n) for n in names
-    )
-    if "depth" not in records and "depth" not in stated and any(is_like_depth):
-        yield "no_depth_column"
     for field, name in stated.items():
         if (
             name

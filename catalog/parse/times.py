@@ -21,7 +21,7 @@ from .columns import field_of
 from .dates import NO_TIME
 from .records import Records
 from .values import as_text, is_number, is_text, read_numbers, tidy
-from .zones import Zones, split_zone_names
+from .zones import Zones, heading_of, split_zone_names
 
 #: Each unit in microseconds, and its count at the start of 1970.
 _COUNTS = {
@@ -84,8 +84,10 @@ def read_times(records: Records, style: TimeStyle, options: ReadOptions) -> Time
     zones = Zones(records, zone_names, options, notes)
     has_time = "time" in records and not style.ignore_time
     if has_time and style.clock is None:
-        times = _with_clock(records, _moments(records, "time", style, notes), notes)
-        times = _completed(records, times)
+        times = _moments(records, "time", style, notes)
+        if _has_calendar(records) and "time" not in options.columns:
+            times = _checked_timestamps(records, times, style, notes)
+        times = _completed(records, _with_clock(records, times, notes))
         if not _counts_from_1970(records, "time", style):
             times = zones.to_utc(times, ["time"])
         if not _has_day(records) or not (times == NO_TIME).any():
@@ -95,8 +97,12 @@ def read_times(records: Records, style: TimeStyle, options: ReadOptions) -> Time
 
     # A full timestamp among the times of day is right even where the date beside it is not.
     days = _days(records, style, notes)
+    if "date" in records and _has_calendar(records) and "date" not in options.columns:
+        days = _reconciled(records, "date", days, _calendar_days(records, style, {}), notes)
     if has_time or "hour" in records:
         clock, is_blank = _clock(records, style, has_time)
+        if has_time:
+            _check_clocks(records, np.where((times == NO_TIME) & ~is_blank, clock, NO_TIME), notes)
         midnight = np.where(days == NO_TIME, NO_TIME, days - days % DAY_US)
         days = np.where(is_blank & (days != midnight), days, dates.added(midnight, clock))
         notes["no_clock"] = records.note(is_blank & (days != NO_TIME) & (times == NO_TIME))
@@ -117,8 +123,82 @@ def read_updates(column: pa.Array, style: TimeStyle) -> Ints:
 
 def _has_day(records: Records) -> bool:
     """Whether columns other than "time" give the day."""
+    return "date" in records or _has_calendar(records)
+
+
+def _has_calendar(records: Records) -> bool:
     has_day = ("month" in records and "day" in records) or "day_of_year" in records
-    return "date" in records or ("year" in records and has_day)
+    return "year" in records and has_day
+
+
+def _other_days(a: Ints, b: Ints) -> Flags:
+    """Where two times are known, and fall on different days."""
+    differ: Flags = (a != NO_TIME) & (b != NO_TIME) & (a // DAY_US != b // DAY_US)
+    return differ
+
+
+def _reconciled(
+    records: Records, field: str, days: Ints, calendar: Ints, notes: dict[str, Note]
+) -> Ints:
+    """A column of dates, checked against the year, month and day. Those go with the hour."""
+    differ, name = _other_days(days, calendar), records.columns.name(field)
+    has_parts = "hour" in records and "minute" in records
+    taken = "the year, month and day" if has_parts else repr(name)
+    choice = f"'{field}={name}'" if has_parts else f"{field}="
+    advice = f"The date was taken from {taken}. To take the other, say --column {choice}."
+    notes["dates_disagree"] = notes.get("dates_disagree", Note()) + records.note(differ, advice)
+    return np.where(differ & has_parts, calendar, days)
+
+
+def _checked_timestamps(
+    records: Records, times: Ints, style: TimeStyle, notes: dict[str, Note]
+) -> Ints:
+    """The column "time", checked against the year, month and day unless it states its zone."""
+    if _counts_from_1970(records, "time", style):
+        return times
+    calendar = _calendar_days(records, style, {})
+    if not (differ := _other_days(times, calendar)).any():
+        return times
+    is_date = _is_date(records, times)
+    if not any(heading_of(records, "time")):
+        # Rounding carries the last moment of a day into the next.
+        differ &= ~is_date & (np.abs(times - calendar - DAY_US) > SECOND_US)
+        name = records.columns.name("time")
+        advice = f"The time was taken from {name!r}. Confirm that with --column 'time={name}'."
+        notes["dates_disagree"] = records.note(differ & ~dates.has_zone(records["time"]), advice)
+    return _reconciled(records, "time", times, np.where(is_date, calendar, NO_TIME), notes)
+
+
+def _is_date(records: Records, times: Ints) -> Flags:
+    """Where the column "time" holds a date and no time of day."""
+    is_date: Flags = times % DAY_US == 0
+    if is_text(records["time"]) and is_date.any():
+        is_date &= ~matches(records["time"], ":")
+    return is_date
+
+
+def _check_clocks(records: Records, clock_us: Ints, notes: dict[str, Note]) -> None:
+    """Note a UTC time of day whose date may be the local one."""
+    date = heading_of(records, "date")
+    if date.is_utc or not heading_of(records, "time").is_utc:
+        return
+    is_in_doubt, advice = clock_us != NO_TIME, "The date was taken as UTC."
+    local_us = _times_of_day(tidy(records["other_clock"])) if "other_clock" in records else None
+    if local_us is not None and (local_us != NO_TIME).any():
+        name = records.columns.name("other_clock")
+        # Clocks on either side of midnight differ by a day more or less than their zones do.
+        # At 11 or 12 hours the two cases look alike, as in New Zealand's summer, and both count.
+        is_in_doubt &= (local_us != NO_TIME) & (np.abs(local_us - clock_us) > 10.75 * HOUR_US)
+        advice += f" If it is local, say --column 'time={name}' and give its --time-zone."
+    elif any(date):
+        advice += " Its heading says that it is local: put the UTC date in its place."
+    else:
+        return
+    notes["shared_date"] = records.note(is_in_doubt, advice)
+
+
+def _times_of_day(text: pa.Array) -> Ints:
+    return dates.read_stamps(pc.binary_join_element_wise("1970-01-01T", text, ""), None)[0]
 
 
 def _counts_from_1970(records: Records, field: str, style: TimeStyle) -> bool:
@@ -159,6 +239,10 @@ def _moments(records: Records, field: str, style: TimeStyle, notes: dict[str, No
 def _days(records: Records, style: TimeStyle, notes: dict[str, Note]) -> Ints:
     if "date" in records:
         return _moments(records, "date", style, notes)
+    return _calendar_days(records, style, notes)
+
+
+def _calendar_days(records: Records, style: TimeStyle, notes: dict[str, Note]) -> Ints:
     year = read_numbers(records["year"]).values
     if style.short_years:
         year = dates.with_century(year)
@@ -181,8 +265,7 @@ def _clock(records: Records, style: TimeStyle, has_time: bool) -> tuple[Ints, Fl
         text = tidy(records["time" if has_time else "hour"])
         is_blank = flags(text.is_null())
         if style.clock is None:
-            stamps = pc.binary_join_element_wise("1970-01-01T", text.fill_null("00:00:00"), "")
-            return dates.read_stamps(stamps, None)[0], is_blank
+            return _times_of_day(text.fill_null("00:00:00")), is_blank
         value = np.where(is_blank, 0, read_numbers(text).values)
         if style.clock == "day":
             return dates.scaled_us(np.rint(value * (DAY_US / 1000)), 1000), is_blank
@@ -228,9 +311,7 @@ def _with_clock(records: Records, times: Ints, notes: dict[str, Note]) -> Ints:
     meanings = [found[0] for found in map(field_of, records.columns.names) if found]
     if not has_parts and meanings.count("time") < 2:
         return times
-    is_date = times % DAY_US == 0
-    if is_text(records["time"]) and is_date.any():
-        is_date &= ~matches(records["time"], ":")
+    is_date = _is_date(records, times)
     if has_parts and is_date.any():
         return np.where(is_date, dates.added(times, _clock_of_parts(records)[0]), times)
     notes["no_clock"] = records.note(is_date)

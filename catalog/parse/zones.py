@@ -249,8 +249,7 @@ class Zones:
         return dates.added(times, -before)
 
     def _note(self, name: str, rows: Flags, detail: str = "") -> None:
-        note = replace(self._records.note(rows), detail=detail)
-        self._notes[name] = self._notes.get(name, Note()) + note
+        self._notes[name] = self._notes.get(name, Note()) + self._records.note(rows, detail)
 
 
 def _offsets_us(local_us: Ints, zone: tzinfo) -> tuple[Ints, Ints]:

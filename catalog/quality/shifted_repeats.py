@@ -89,7 +89,7 @@ def _repeated(events: np.ndarray[tuple[int, ...], np.dtype[np.void]], minutes: i
         ~(np.abs(events["magnitude"][rows] - events["magnitude"][later[rows]]) > MAGNITUDES)
     ]
     if not len(rows):
-        return rows
+        return np.zeros(0, np.int64)
     apart_km = separations_km(events["latitude"], events["longitude"], rows, later[rows])
     rows = rows[apart_km <= DISTANCE_KM]
     # What comes a third time is periodic, and not a second report.

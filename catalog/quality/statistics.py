@@ -6,11 +6,16 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeVar
 
+import pyarrow as pa
+
+from quaketree.catalog.arrays import floats, integers
 from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.options.reading import ReadOptions
 
+from .event_types import count_types, type_warnings
 from .near_duplicates import NearDuplicates, Origin, near_duplicates_across
 from .shifted_repeats import LargestEvents
+from .zero_magnitudes import ZeroMagnitudes
 
 #: The reasons for which a row goes to `rejected.csv`, as keys of `ReadStatistics.left_out`.
 REJECTIONS = ("unreadable", "no_time", "no_position", "no_magnitude", "no_depth")
@@ -35,8 +40,13 @@ _WARNINGS = {
     "Set the order with --magnitude-types.",
     "no_magnitude_column": "No column is known to hold magnitudes{where}. "
     "If one does, name it with --column magnitude=NAME.",
-    "no_depth_column": "A column may hold depths but was not read{where}. "
-    "If it does, name it with --column depth=NAME.",
+    "no_depth_column": "No column is known to hold depths{where}. Not read: {detail}. "
+    "Name the right one with --column depth=NAME, or say that there is none with --column depth=.",
+    "depths_in_km": "Every depth is under 800 m, so the depths may be in km and not in QuakeML's "
+    "metres{where}. Say which with --depth-unit km or --depth-unit m.",
+    "dates_disagree": "Rows whose columns give different dates: {count}{where}. {detail}",
+    "shared_date": "Rows with a UTC clock and a date that may be local, and so a day off: "
+    "{count}{where}. {detail}",
     "unstated_column": "A column named with --column is missing{where}, "
     "so the one with the usual name was read.",
     "short_year": "Two-digit years, taken to lie in the last hundred years: {count}{where}.",
@@ -84,6 +94,7 @@ _ABOUT_REPLIES = {
     "huge_magnitude": "",
     "filler_depth": "",
     "deep": "",
+    "depths_in_km": " If so, the depths here are 1,000 times too small.",
     "high": "",
 }
 
@@ -128,6 +139,9 @@ class ReadStatistics:
     #: The first and last event of each time block, so that near-duplicates across a cut count too.
     block_ends: list[tuple[Origin, Origin]] = field(default_factory=list)
     largest: LargestEvents = field(default_factory=LargestEvents)
+    #: The events that were kept, by type.
+    event_types: Counter[str] = field(default_factory=Counter)
+    zero_magnitudes: ZeroMagnitudes = field(default_factory=ZeroMagnitudes)
 
     def __post_init__(self) -> None:
         self.left_out = {
@@ -151,7 +165,19 @@ class ReadStatistics:
             total.near_duplicates += statistics.near_duplicates
             total.block_ends += statistics.block_ends
             total.largest += statistics.largest
+            total.event_types.update(statistics.event_types)
+            total.zero_magnitudes += statistics.zero_magnitudes
         return replace(total, files=dict(files), left_out=left_out)
+
+    def count_kept(self, events: pa.Table, types: pa.ChunkedArray) -> None:
+        self.event_types.update(count_types(types))
+        self.zero_magnitudes += ZeroMagnitudes.among(
+            integers(events["time"]), floats(events["magnitude"])
+        )
+
+    def kept_warnings(self) -> list[str]:
+        """Those about the events given to `count_kept`."""
+        return type_warnings(self.event_types) + self.zero_magnitudes.warnings()
 
     @property
     def rows_read(self) -> int:
@@ -194,7 +220,7 @@ class ReadStatistics:
             warnings.append(f"{note.where} has no column {name!r} to carry; it is left empty.")
         cuts = [(a[1], b[0]) for a, b in pairwise(sorted(self.block_ends))]
         events = self.rows_read - sum(self.left_out.values())
-        warnings += self.largest.warnings()
+        warnings += self.kept_warnings() + self.largest.warnings()
         return warnings + (self.near_duplicates + near_duplicates_across(cuts)).warnings(events)
 
     def _refuse_mixed_times(self) -> None:

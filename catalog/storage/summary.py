@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import fsspec
 
+from quaketree.catalog.quality.event_types import commonest_types
 from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.schemas.analyses import FORMAT_VERSIONS
 from quaketree.schemas.errors import InputError
@@ -39,6 +40,7 @@ class CatalogFacts(NamedTuple):
     def summary(self, kind: str, **settings: object) -> Any:
         """The start of a `CatalogSummary`, to which an analysis adds its findings and warnings."""
         first, last = map(format_time, self.span_us) if self.span_us else (None, None)
+        types = commonest_types(self.statistics.event_types)
         return summary_header(kind) | {
             "inputs": self.inputs,
             **settings,
@@ -46,6 +48,7 @@ class CatalogFacts(NamedTuple):
             "rows_read": self.statistics.rows_read,
             "left_out": dict(sorted(self.statistics.left_out.items())),
             "events": self.events,
+            **({"event_types": types} if types else {}),
             "first_time": first,
             "last_time": last,
         }

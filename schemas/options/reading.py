@@ -157,9 +157,9 @@ class ReadOptions(Options):
     depth_unit: str | None = option(
         None,
         "|".join(DEPTH_UNITS),
-        "The unit of depths, km or m, where the file does not say.",
+        "The unit of depths, km or m, where no heading gives it.",
         one_of(DEPTH_UNITS),
-        shown="km",
+        shown="km; m in QuakeML",
     )
     magnitude_types: str | Sequence[str] = magnitude_types_option()
     encoding: str | None = option(

@@ -1,6 +1,6 @@
 """What the `summary.json` of every result says."""
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 
 class BlocksSummary(TypedDict):
@@ -32,6 +32,8 @@ class CatalogSummary(Summary):
     #: Rows by the reason they were left out. With `events` they add up to `rows_read`.
     left_out: dict[str, int]
     events: int
+    #: The selected events by type, if the catalog states any.
+    event_types: NotRequired[dict[str, int]]
     #: None without events.
     first_time: str | None
     last_time: str | None

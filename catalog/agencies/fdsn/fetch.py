@@ -13,7 +13,7 @@ from quaketree.catalog.agencies.http import ServiceError, ServiceUnavailableErro
 from quaketree.catalog.clean.selection import type_note
 from quaketree.catalog.clean.selection_warnings import about_time_zone, unseen_types
 from quaketree.catalog.parse.event_types import type_name, where_named
-from quaketree.catalog.quality.statistics import idle_types_warnings, reply_warnings
+from quaketree.catalog.quality.statistics import ReadStatistics, idle_types_warnings, reply_warnings
 from quaketree.catalog.storage.catalog_file import check_destination, write_events
 from quaketree.schemas.monitor import Monitor
 from quaketree.schemas.options.fetch import FetchRequest
@@ -61,15 +61,15 @@ def fetch_to_file(
             raise
         with monitor.step("Writing"), checkpoint.staged(output) as staged:
             merger, fetch_counts = Merger(checkpoint), Counter[str]()
-            count = write_events(
-                _rows(merger, selection, fetch_counts), staged, format=output_format
-            )
+            rows = _counted(_rows(merger, selection, fetch_counts), kept := ReadStatistics())
+            count = write_events(rows, staged, format=output_format)
         notes = {
             name: id for part in checkpoint.kept[::-1] for name, id in part.label.notes.items()
         }
         warnings = [
             *reply_warnings(notes),
             *idle_types_warnings(service.magnitude_types, notes),
+            *kept.kept_warnings(),
             *_warnings(count, fetch_counts, merger.rejected(), selection),
         ]
     left_out = Counter(
@@ -159,6 +159,12 @@ def _rows(merger: Merger, selection: Selection, fetch_counts: Counter[str]) -> I
         aliases = pc.binary_join(events["aliases"], ",")
         at = events.schema.get_field_index("aliases")
         yield events.set_column(at, "aliases", pc.if_else(pc.equal(aliases, ""), None, aliases))
+
+
+def _counted(tables: Iterator[pa.Table], statistics: ReadStatistics) -> Iterator[pa.Table]:
+    for events in tables:
+        statistics.count_kept(events, events["type"])
+        yield events
 
 
 def _warnings(

@@ -343,3 +343,10 @@ def test_warnings_about_replies_outlast_a_break_and_an_empty_result(filled, out)
     with pytest.warns(UserWarning, match="no events|such as") as caught:
         assert quaketree.fetch("ingv", min_magnitude=9, **asked) == 0
     assert any("taken as missing" in str(each.message) for each in caught)
+
+
+def test_types_that_may_be_duplicates_get_a_warning(filled):
+    server = filled("geonet")
+    server.revise("e03", type="outside of network interest")
+    with pytest.warns(UserWarning, match="1 'outside of network interest'"):
+        quaketree.fetch("geonet", url=server.url, request_spacing="0s", start="2020")
