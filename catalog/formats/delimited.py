@@ -8,9 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from quaketree.catalog.arrays import integers
 from quaketree.catalog.files import limits
 from quaketree.catalog.files.encodings import (
     as_strings,
@@ -42,6 +40,7 @@ _ROWS_AT_ONCE = 150_000
 _MOST_NUMERIC_TITLES = 50
 _BLANK_IN_NAME = re.compile(r"(?i)(?<=event) (?=id\b)|(?<=[a-z]) (?=[(\[][a-z°]{1,7}[)\]])")
 _ISC_MAGNITUDE = ["author", "type", "mag"]
+_MAGNITUDES_AT_ONCE = 16
 _LINE = re.compile(rb"[^\r\n]*")
 
 #: pyCSEP's header is optional.
@@ -175,26 +174,23 @@ class _RowSorter:
 
     def magnitudes(self) -> tuple[Ints, pa.Array, Floats, Flags]:
         """The row, type and value of each of the ISC's magnitudes, of which none is preferred."""
-        shapes, layout = self.rows.shapes[self.is_row], self.layout
-        data = np.frombuffer(self.text, np.uint8)
-        breaks = np.append(np.flatnonzero((data == ord("\n")) | (data == ord("\r"))), len(data))
-        starts = shapes[:, START]
-        spans = np.column_stack([starts, breaks[np.searchsorted(breaks, starts)]]).astype(np.int32)
-        lines = as_strings(field_bytes(self.text, spans))[0]
-        if layout.delimiter == " ":
-            cells = pc.ascii_split_whitespace(trimmed(lines))
-        else:
-            cells = pc.split_pattern(lines, layout.delimiter)
-        # Counted from the end of the line, since a quoted field before them may hold a delimiter.
-        ends = integers(cells.offsets)[1:]
-        fields = np.minimum(shapes[:, FIELDS], ends - integers(cells.offsets)[:-1])
-        fields = np.maximum(fields - (len(layout.names) - len(_ISC_MAGNITUDE)), 0)
-        counts = fields // len(_ISC_MAGNITUDE)
-        rows = np.repeat(np.arange(len(shapes)), counts)
-        within = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
-        authors = (ends - fields)[rows] + len(_ISC_MAGNITUDE) * within
-        types, values = (pc.utf8_trim(cells.values.take(authors + at), ' \t"') for at in (1, 2))
-        return rows, types, read_numbers(values).values, np.zeros(len(rows), np.bool_)
+        text, count, step = self.text[: self.rows.bytes_used], len(self.is_row), len(_ISC_MAGNITUDE)
+        filled = self.rows.shapes[self.is_row, FILLED]
+        first = len(self.layout.names) - 1
+        value_fields = range(first, max(filled.max(), first + 1), step)
+        rows, types, values = [], [], []
+        for start in range(0, len(value_fields), _MAGNITUDES_AT_ONCE):
+            some = value_fields[start : start + _MAGNITUDES_AT_ONCE]
+            wanted = [at for value_at in some for at in (value_at - 1, value_at)]
+            spans = split_rows(text, self.layout.delimiter, wanted, True, count).spans
+            for at, type_spans, value_spans in zip(some, spans[::2], spans[1::2], strict=True):
+                rows.append(np.flatnonzero(filled > at))
+                places = np.flatnonzero(self.is_row)[rows[-1]]
+                types.append(as_strings(field_bytes(text, type_spans[places]))[0])
+                values.append(as_strings(field_bytes(text, value_spans[places]))[0])
+        numbers = read_numbers(pa.concat_arrays(values)).values
+        is_preferred = np.zeros(len(numbers), np.bool_)
+        return np.concatenate(rows), trimmed(pa.concat_arrays(types)), numbers, is_preferred
 
     def _skip_footer(self) -> None:
         last_rows = np.flatnonzero(self.is_row)[::-1]
@@ -331,7 +327,10 @@ def _fitted(layout: Layout, sample: Sequence[str]) -> Layout:
     last_field = field_of(names[-1])
     ends_in_place = last_field is not None and last_field[0] == "place"
 
-    is_open_ended = [name.lower() for name in names[-3:]] == _ISC_MAGNITUDE
+    # A spreadsheet pads the header to the longest row.
+    named = names[: max((at for at, name in enumerate(names, 1) if name), default=0)]
+    if is_open_ended := [name.lower() for name in named[-3:]] == _ISC_MAGNITUDE:
+        names = named
 
     if data and all(len(cells) == len(names) + 1 and cells[-1] for cells in data):
         time_at = next(

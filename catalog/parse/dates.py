@@ -33,6 +33,7 @@ _STAMP = (
 )
 #: Rewritings that bring rarer spellings to the one above.
 _RESPELLINGS = (
+    (r"\p{Zs}", " "),
     (r"^(\d{4})(\d\d)(\d\d)(?:(\d{4}(?:\d\d(?:[.,]\d+)?)?)(z?))$", r"\1-\2-\3 \4\5"),
     (r"^(\d{4})(\d\d)(\d\d)($|[t_ ])", r"\1-\2-\3\4"),
     (r"^(\d+[-/. ]\w+[-/. ]\d+)[t_ ]+(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),

@@ -84,7 +84,7 @@ _LOCAL_WORDS = {"local", "locale", "lokal", "lokalzeit", "ortszeit", "yerel", "l
 _UTC_WORDS = {"utc", "gmt", "ut", "z"}
 _COUNT_UNITS = {"s", "sec", "seconds", "ms", "millis", "milliseconds", "us", "ns"}
 _NAMED = (
-    r"(?i)^(?P<time>.*\d(?:\s*[ap]\.?m\.?)?)\s*[(\[]?"
+    r"(?i)^(?P<time>.*\d(?:\pZ*[ap]\.?m\.?)?)[\s\pZ]*[(\[]?"
     rf"(?P<zone>{'|'.join(_MEANINGS)}|[a-z]{{1,4}}t|local|[a-z]+(?:/[a-z_-]+)+)[)\]]?\s*$"
 )
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)

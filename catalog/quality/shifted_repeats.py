@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from quaketree.catalog.arrays import floats, integers
 from quaketree.schemas.arrays import Floats, Ints
@@ -21,9 +22,10 @@ TOLERANCE_US = 5 * SECOND_US
 #: Time zones differ by quarters of an hour.
 _SHIFTS_MINUTES = range(60, 14 * 60 + 1, 15)
 #: The shifts beside one of those show how many pairs chance gives.
-_BESIDE_MINUTES = [minutes for minutes in range(-50, 51) if minutes % 15]
+_BESIDE_MINUTES = sorted((minutes for minutes in range(-50, 51) if minutes % 15), key=abs)
 _SIGNIFICANCE = 1e-4
 _EVENT = np.dtype([("time", "i8"), ("latitude", "f8"), ("longitude", "f8"), ("magnitude", "f8")])
+_Events = NDArray[np.void]
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,7 @@ class LargestEvents:
         for minutes, rows in sorted(repeated.items(), key=lambda item: -len(item[1]))[:3]:
             if len(rows) < 2:
                 break
-            beside = [len(_repeated(events, minutes + step)) for step in _BESIDE_MINUTES]
-            if _is_beyond_chance(len(rows), beside):
+            if _is_beyond_chance(events, minutes, len(rows)):
                 example = events[rows[np.nan_to_num(events["magnitude"][rows], nan=-99).argmax()]]
                 shift = f"{minutes // 60} h" + (f" {minutes % 60} min" if minutes % 60 else "")
                 return [
@@ -80,7 +81,7 @@ def _largest(magnitude: Floats) -> Ints:
     return np.sort(rows[np.argsort(smallness[rows], kind="stable")[:MOST_EVENTS]])
 
 
-def _repeated(events: np.ndarray[tuple[int, ...], np.dtype[np.void]], minutes: int) -> Ints:
+def _repeated(events: _Events, minutes: int) -> Ints:
     """The events that a like one follows after so many minutes."""
     due_us = events["time"] + minutes * MINUTE_US
     later = np.minimum(np.searchsorted(events["time"], due_us - TOLERANCE_US), len(events) - 1)
@@ -92,16 +93,23 @@ def _repeated(events: np.ndarray[tuple[int, ...], np.dtype[np.void]], minutes: i
         return np.zeros(0, np.int64)
     apart_km = separations_km(events["latitude"], events["longitude"], rows, later[rows])
     rows = rows[apart_km <= DISTANCE_KM]
+    if len(rows) < 2:
+        return np.asarray(rows, np.int64)
     # What comes a third time is periodic, and not a second report.
     once: Ints = rows[~np.isin(rows, later[rows]) & ~np.isin(later[rows], rows)]
     return once
 
 
-def _is_beyond_chance(count: int, controls: list[int]) -> bool:
-    """Whether a count stands out from its controls, and is improbable for their Poisson mean."""
-    if count <= 1.5 * max(controls):
-        return False
-    expected = (sum(controls) + 1) / len(controls)
-    # A geometric series bounds the tail.
-    log_chance = count * math.log(expected) - expected - math.lgamma(count + 1)
-    return math.exp(log_chance) / (1 - expected / (count + 1)) < _SIGNIFICANCE
+def _is_beyond_chance(events: _Events, minutes: int, count: int) -> bool:
+    """Whether a count stands out from those beside it, and is improbable for their Poisson mean."""
+    expected = 1 / len(_BESIDE_MINUTES)
+    for step in _BESIDE_MINUTES:
+        beside = len(_repeated(events, minutes + step))
+        expected += beside / len(_BESIDE_MINUTES)
+        if count <= 1.5 * beside:
+            return False
+        # A geometric series bounds the tail. It only grows, so the first failure settles it.
+        log_chance = count * math.log(expected) - expected - math.lgamma(count + 1)
+        if math.exp(log_chance) / (1 - expected / (count + 1)) >= _SIGNIFICANCE:
+            return False
+    return True

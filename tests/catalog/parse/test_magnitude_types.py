@@ -29,8 +29,8 @@ def as_obspy(folder, magnitudes, more=""):
 
 def as_isc_csv(folder, magnitudes):
     rest = "".join(f",ISC      ,{kind:6},{value:4}" for kind, value in magnitudes)
-    start = 'ke,"A, B",2001-02-03,04:05:06,1,2,3'
-    header = "EVENTID,TYPE,AUTHOR,DATE,TIME,LAT,LON,DEPTH,AUTHOR,TYPE,MAG"
+    start = 'ke,"A,\nB",2001-02-03,04:05:06,1,2,3'
+    header = "EVENTID,TYPE,AUTHOR,DATE,TIME,LAT,LON,DEPTH,AUTHOR,TYPE,MAG,,,"
     return saved(folder, f"{header}\r\na,{start}{rest}\r\nb,{start},ISC,Mx,1,\r\nc,{start}")
 
 
@@ -51,6 +51,7 @@ def chosen(catalog, **options):
         ([("MS", 3.6), ("ML", 6.1), ("mb1", 4.8), ("mb", 4.6)], None, 3),
         ([("Mq", 3.3), ("Md", 2.1), ("MLv", 2.3)], None, 2),
         ([("Mq", 3.3), ("Mz", 2.1)], None, 0),
+        ([("mb", 5.1)] * 20 + [("Mw", 5.5)], None, 20),
         ([("mb", 6.9), ("MS", 8.7)], "ML,MB", 0),
         ([("mb", 6.1), ("mB", 7.0)], "mB", 1),
         ([("Mw", 5.1), ("Mwp", 5.4), ("ML", 5.0)], ["Mwp", "Mw"], 1),

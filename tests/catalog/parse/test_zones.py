@@ -29,6 +29,7 @@ NOON = "2001-07-02T12:00:00"
         ("yr;mo;dy;hr;mi;ss", "2001;7;2;21;0;0", "+9"),
         ("time", "2001-07-02 21:00:00 JST", None),
         ("time", "2001-07-02T21:00:00jst", None),
+        ("time", "2001-07-02\xa09:00\u202fPM\xa0JST", None),
         ("time", "2 July 2001 2:00 PM (CEST)", None),
         ("time", "2001-07-02 21:00 Asia/Tokyo", None),
         ("time", "2001-07-02T21:00:00+09:00[Asia/Tokyo]", None),
