@@ -54,7 +54,7 @@ _NAMES = {
     ],
     "date": [
         f"(?:{_DATE}){_UTC}|utcdate",
-        f"(?:{_DATE}){_LAYOUT}|yyyymmdd",
+        f"(?:{_DATE}){_LAYOUT}|(?:yy)?yymmdd|(?:ddmm|mmdd)yy(?:yy)?",
         f"(?:{_DATE})(?P<unit>{_ZONE})|(?P<zone>local)date",
     ],
     "year": [f"{_OF}(?:year|yr|yyyy|yy)|ano|anno|jahr"],

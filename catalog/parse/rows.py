@@ -34,7 +34,8 @@ _GEONET_NAMES = {"magauthor", "publicid"}
 _MOST_NAMES_SHOWN = 12
 
 _TIME_FIELDS = ("date", "time", "year", "month", "day", "day_of_year", "hour", "minute", "second")
-_SCALE = r"^m[a-z]{0,3}[\s=]*|[\s-]*m[a-z]{0,3}$"
+_SCALE = r"^m[a-z]{0,3}[\s=]*|[\s-]*\(?(m[a-z]{0,3}|sr|级)\)?$"
+_KM, _METRES = r"(kms?|kilomet(er|re)s?|км|公里|千米)\.?", r"(m|met(er|re)s?|м|米)\.?"
 _NEGATIVE_SIDES = {"latitude": r"^\W*(s|south|sur|sud)\W*$", "longitude": r"^\W*(w|west)\W*$"}
 
 
@@ -241,21 +242,29 @@ def _read_depths(records: Records, options: ReadOptions, notes: dict[str, Note])
         return _absent(records)
     says_km = re.search("km|kilomet", normalised_name(records.columns.name("depth")))
     in_metres = records.columns.unit("depth") or (options.depth_unit == "m" and not says_km)
-    thousands = ""
-    if in_metres and is_text(records["depth"]):
-        # 1,234 m has a thousands mark where latitudes have a decimal point, and the reverse.
-        thousands = "." if matches(as_text(records["latitude"]), ",").any() else ","
-    values, garbled = read_numbers(
-        records["depth"], r"\s*m$" if in_metres else r"\s*(km|[*fg])$", thousands
-    )
-    if in_metres:
-        values = np.round(np.clip(values, -1e12, 1e12) / 1000, 10)
+    thousands = _thousands_mark(records) if in_metres and is_text(records["depth"]) else ""
+    own, other = (_METRES, _KM) if in_metres else (f"({_KM}|[*fg])", _METRES)
+    values, garbled = read_numbers(records["depth"], rf"\s*{own}$", thousands)
+    is_metres = np.full(len(values), bool(in_metres))
+    if garbled.any():  # A unit after a value overrules that of its column.
+        mark = "" if in_metres else _thousands_mark(records)
+        converted = read_numbers(records["depth"], rf"\s*{other}$", mark).values
+        has_other = garbled & ~np.isnan(converted)
+        values, garbled = np.where(has_other, converted, values), garbled & ~has_other
+        is_metres ^= has_other
+    if is_metres.any():
+        values = np.where(is_metres, np.round(np.clip(values, -1e12, 1e12) / 1000, 10), values)
     if (values < -10).any():
         is_filler = np.isin(values, FILLER_DEPTHS)
         values = np.where(is_filler, np.nan, values)
         notes["filler_depth"], notes["high"] = records.note(is_filler), records.note(values < -10)
     notes["deep"] = records.note(values > 800)
     return Numbers(values, garbled)
+
+
+def _thousands_mark(records: Records) -> str:
+    """1,234 m has a thousands mark where latitudes have a decimal point, and the reverse."""
+    return "." if matches(as_text(records["latitude"]), ",").any() else ","
 
 
 def _with_best_scale(records: Records, options: ReadOptions) -> Records:

@@ -34,6 +34,8 @@ _COUNTS = {
 }
 _UNIT_SPELLINGS = {"sec": "s", "seconds": "s", "millis": "ms", "milliseconds": "ms"}
 _DIGITS = r"^[12]\d{3}(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-6]\d([0-6]\d([.,]\d+)?)?)?$"
+#: A location program counts seconds from the minute of the first arrival, so they can leave it.
+_SPARE_SECONDS = 10
 _ROUNDED = r"^\d[.,]\d{1,5}e\+\d\d$"
 
 
@@ -42,7 +44,8 @@ class TimeStyle:
     """How a file writes its times. No single row shows that, so it is decided once for the file."""
 
     date_order: str | None = None
-    #: Of a time or date that is a plain number: one of `TIME_UNITS`, or "digits" for 19920628.
+    #: Of a time or date that is a plain number: one of `TIME_UNITS`, or "digits" for 19920628,
+    #: or the layout of other digits, such as "ddmmyy".
     unit: str | None = None
     #: Of a time of day that is a plain number: "hhmmss", "hhmm" or "day".
     clock: str | None = None
@@ -100,7 +103,7 @@ def read_times(records: Records, style: TimeStyle, options: ReadOptions) -> Time
     if "date" in records and _has_calendar(records) and "date" not in options.columns:
         days = _reconciled(records, "date", days, _calendar_days(records, style, {}), notes)
     if has_time or "hour" in records:
-        clock, is_blank = _clock(records, style, has_time)
+        clock, is_blank = _clock(records, style, has_time, notes)
         if has_time:
             _check_clocks(records, np.where((times == NO_TIME) & ~is_blank, clock, NO_TIME), notes)
         midnight = np.where(days == NO_TIME, NO_TIME, days - days % DAY_US)
@@ -221,6 +224,11 @@ def _counts(column: pa.Array) -> Floats | None:
 
 def _moments(records: Records, field: str, style: TimeStyle, notes: dict[str, Note]) -> Ints:
     column = records[field]
+    if "dd" in (layout := style.unit or "") and _counts(column) is not None:
+        # A number has lost its leading zeros.
+        digits = pc.utf8_lpad(tidy(column), len(layout), "0")
+        groups = "".join(rf"(\d{{{len(part)}}})" for part in re.findall("y+|m+|d+", layout))
+        column = pc.replace_substring_regex(digits, f"^{groups}$", r"\1-\2-\3")
     if style.unit in (None, "digits") or _counts(column) is None:
         times, short_years = dates.read_stamps(column, style.date_order)
         notes["short_year"] = notes.get("short_year", Note()) + Note(short_years)
@@ -257,7 +265,9 @@ def _calendar_days(records: Records, style: TimeStyle, notes: dict[str, Note]) -
     return dates.decimal_year_us(year)
 
 
-def _clock(records: Records, style: TimeStyle, has_time: bool) -> tuple[Ints, Flags]:
+def _clock(
+    records: Records, style: TimeStyle, has_time: bool, notes: dict[str, Note]
+) -> tuple[Ints, Flags]:
     """Times of day, and where all or part of one is left blank and taken as zero."""
     has_parts = "hour" in records and "minute" in records
     # A column "Hour" that stands alone may hold 13:44:18.
@@ -271,10 +281,10 @@ def _clock(records: Records, style: TimeStyle, has_time: bool) -> tuple[Ints, Fl
             return dates.scaled_us(np.rint(value * (DAY_US / 1000)), 1000), is_blank
         value = value * 100 if style.clock == "hhmm" else value
         return dates.clock_us(value // 10_000, value // 100 % 100, value % 100), is_blank
-    return _clock_of_parts(records)
+    return _clock_of_parts(records, notes)
 
 
-def _clock_of_parts(records: Records) -> tuple[Ints, Flags]:
+def _clock_of_parts(records: Records, notes: dict[str, Note]) -> tuple[Ints, Flags]:
     is_blank = np.full(len(records), "minute" not in records or "second" not in records)
     parts = []
     for field in ("hour", "minute", "second", "millisecond", "microsecond"):
@@ -285,7 +295,14 @@ def _clock_of_parts(records: Records) -> tuple[Ints, Flags]:
             part, is_blank = np.where(is_missing, 0, values), is_blank | is_missing
         parts.append(part)
     hour, minute, second, millisecond, microsecond = parts
-    return dates.clock_us(hour, minute, second + millisecond / 1e3 + microsecond / 1e6), is_blank
+    second = second + millisecond / 1e3 + microsecond / 1e6
+    is_stray = ((second < 0) | (second >= 61)) & (np.abs(second - 30) < 30 + _SPARE_SECONDS)
+    if not is_stray.any():
+        return dates.clock_us(hour, minute, second), is_blank
+    clock = dates.clock_us(hour, minute, np.where(is_stray, second % 60, second))
+    notes["stray_seconds"] = records.note(is_stray & (clock != NO_TIME))
+    minutes = np.where(is_stray, np.sign(second), 0).astype(np.int64)
+    return dates.added(clock, minutes * MINUTE_US), is_blank
 
 
 def _completed(records: Records, times: Ints) -> Ints:
@@ -313,7 +330,7 @@ def _with_clock(records: Records, times: Ints, notes: dict[str, Note]) -> Ints:
         return times
     is_date = _is_date(records, times)
     if has_parts and is_date.any():
-        return np.where(is_date, dates.added(times, _clock_of_parts(records)[0]), times)
+        return np.where(is_date, dates.added(times, _clock_of_parts(records, notes)[0]), times)
     notes["no_clock"] = records.note(is_date)
     return times
 
@@ -439,6 +456,23 @@ class _Evidence:
             )
         return "day" if largest <= 1 else "hhmmss"
 
+    def _compact_layout(self, records: Records, field: str) -> str | None:
+        """That of dates such as 920628, whose order the heading or the user gives."""
+        if field != "date" or not self.order or field in self.has_fraction:
+            return None
+        if field not in self.not_digits and not self._names_layout(records):
+            return None
+        largest = self.largest[field]
+        # A spreadsheet's count of days has five digits, whatever order its heading gives.
+        if largest >= 1e8 or (largest < 1e5 and not self._names_layout(records)):
+            return None
+        year = "yy" if largest < 1e6 else "yyyy"
+        return "".join(year if part == "y" else 2 * part for part in self.order)
+
+    @staticmethod
+    def _names_layout(records: Records) -> bool:
+        return bool(re.search("(?i)yymmdd|ddmmyy|mmddyy", records.columns.name("date")))
+
     def _unit(self, records: Records, field: str, options: ReadOptions) -> str:
         named = records.columns.unit(field) or ""
         named = _UNIT_SPELLINGS.get(named, named)
@@ -451,6 +485,8 @@ class _Evidence:
             )
         if stated:
             return stated
+        if layout := self._compact_layout(records, field):
+            return layout
         if field not in self.not_digits:
             return "digits"
         if self.smallest[field] >= 100 and 1000 <= largest < 2200:  # Days elapsed start near 0.

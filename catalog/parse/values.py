@@ -14,6 +14,10 @@ from quaketree.schemas.arrays import Flags, Floats
 NOTHING = (
     *("", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "nil", "unknown", "missing"),
     *("<na>", "#n/a", "\\n", "-", "--", "---", "-.-", "–", "—", ".", "?", "*"),
+    *("unk", "undefined", "undetermined", "not available", "no data", "nd", "n.d.", "n/d", "s/d"),
+    *("desconocido", "desconocida", "desconhecido", "desconhecida", "no calculable", "sin dato"),
+    *("inconnu", "inconnue", "unbekannt", "sconosciuto", "sconosciuta", "bilinmiyor"),
+    *("tidak diketahui", "неизвестно", "нет данных", "不明", "不詳", "不详", "未知", "미상"),
 )
 
 _BLANKS = "".join(map(chr, range(33))) + "\x7f\xa0\u2009\u200b\u202f\u3000\ufeff"
@@ -103,7 +107,8 @@ def read_degrees(column: pa.Array, sides: str) -> Numbers:
     rows = np.flatnonzero(numbers.garbled)
     if not len(rows):
         return numbers
-    parts = pc.extract_regex(tidy(column.take(rows)), _DEGREES)
+    text = pc.replace_substring_regex(tidy(column.take(rows)), r"\s*(deg(rees?)?\.?|度)", "°")
+    parts = pc.extract_regex(text, _DEGREES)
     degrees, minutes, seconds = (
         read_numbers(pc.struct_field(parts, name)).values
         for name in ("degrees", "minutes", "seconds")

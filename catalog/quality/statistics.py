@@ -52,6 +52,8 @@ _WARNINGS = {
     "short_year": "Two-digit years, taken to lie in the last hundred years: {count}{where}.",
     "no_clock": "Rows with all or part of the time of day missing, taken as zero: {count}{where}. "
     "If a column holds it, name it with --column time=NAME.",
+    "stray_seconds": "Seconds just below 0 or above 60, carried into the next or the last minute: "
+    "{count}{where}.",
     "local_time": "Times that seem to be local were taken as UTC{where}. "
     "Name their zone with --time-zone {detail}, or confirm with --time-zone UTC.",
     "repeated_hour": "Local times in an hour that came twice, as the clocks went back, "

@@ -80,3 +80,21 @@ def test_times_that_do_not_tell_the_moment_are_refused(tmp_path, times, words):
 def test_an_isc_event_needs_no_magnitude_columns(tmp_path):
     content = f"TIME,LAT,LON,AUTHOR,TYPE,MAG\n{TIME},1,2,ISC,mb,4\n{TIME},30,2\n"
     assert set(read(saved(tmp_path, content)).column("magnitude")) == {4, None}
+
+
+@pytest.mark.parametrize(
+    ("depth", "values", "expected"),
+    [
+        ("depth", "12.5 deg;4°;11 Km.;3.4 (ML)", [12.5, 4, 11, 3.4]),
+        ("depth", "12.5度;4 degrees W;11公里;3.4级", [12.5, -4, 11, 3.4]),
+        ("depth", "12.5;4;1,640 m;3.4 SR", [12.5, 4, 1.64, 3.4]),
+        ("depth (m)", "12.5;4;1.5 km;3", [12.5, 4, 1.5, 3]),
+        ("depth", "12.5;4;Desconocida;不明", [12.5, 4, None, None]),
+    ],
+)
+def test_units_after_values_and_words_for_unknown(tmp_path, depth, values, expected):
+    result = read(saved(tmp_path, f"time;lat;lon;{depth};mag\n2001-01-01;{values}\n"))
+    assert ([column[0].as_py() for column in result.events.columns[2:]], result.warnings) == (
+        expected,
+        [],
+    )

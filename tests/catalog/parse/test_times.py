@@ -185,3 +185,34 @@ def test_any_moment_agrees_with_the_standard_library(moment, offset_minutes, dat
     moment = moment.replace(tzinfo=timezone(timedelta(minutes=offset_minutes)))
     expected = (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1)
     assert read_stamps(pa.array([moment.strftime(date + "%H:%M:%S.%f%z")]), "dmy")[0] == [expected]
+
+
+@pytest.mark.parametrize(
+    ("header", "date", "order"),
+    [
+        ("YYMMDD", "20050604", None),
+        ("YYMMDD", "050604", None),
+        ("date_yymmdd", "50604", None),
+        ("DDMMYYYY", "4062005", None),
+        ("Date (MMDDYY)", "060405", None),
+        ("date", "04062005", "dmy"),
+        ("date", "20050604", "dmy"),
+    ],
+)
+def test_a_compact_date_goes_with_a_compact_clock(tmp_path, header, date, order):
+    found, _ = times(tmp_path, f"{header};TIME", f"{date};004830.50", date_order=order)
+    assert found == ["2005-06-04T00:48:30.500000"]
+
+
+def test_a_spreadsheets_days_are_not_taken_for_a_compact_date(tmp_path):
+    with pytest.raises(CatalogError, match="--time-unit"):
+        times(tmp_path, "Date (dd/mm/yyyy);time", "40611;01:02:03")
+
+
+def test_seconds_just_outside_a_minute_are_carried_and_counted(tmp_path):
+    rows = ["2001;1;1;0;0;-0.25", "2001;1;1;4;60;61.5", "2001;1;1;1;1;60.5", "2001;1;1;1;1;99"]
+    found, result = times(tmp_path, "yr;mo;dy;hr;mi;sec", *rows)
+    assert [each[:22] for each in found] == [
+        *("2000-12-31T23:59:59.75", "2001-01-01T05:01:01.50", "2001-01-01T01:02:00.50")
+    ]
+    assert (result.warns("the last minute: 2 ("), len(result.rejected)) == (True, 1)
