@@ -44,4 +44,9 @@ def recognise(head: Head) -> str:
         for start, what in _FOREIGN.items():
             if re.match(start, head.raw):
                 raise CatalogError(f"{head.file.name} is {what}")
+    if head.options.names and found in (
+        "zmap",
+        "growclust",
+    ):  # These are known only by their shape.
+        return "csv"
     return found or "csv"  # Which can best say what the file lacks.

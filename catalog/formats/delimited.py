@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from quaketree.catalog.files import limits
 from quaketree.catalog.files.encodings import (
@@ -29,7 +30,7 @@ from quaketree.schemas.errors import CatalogError
 from quaketree.schemas.formats import FORMAT_NAMES
 from quaketree.schemas.options.reading import ReadOptions
 
-from . import base, headers
+from . import base, headerless, headers
 from .base import FileRange, Head
 from .csv_escaping import unescape_formulas
 from .splitting import FIELDS, FILLED, LINE, NUMBERS, START, Rows, field_bytes, split_rows
@@ -133,6 +134,8 @@ class _RowSorter:
         self.is_row = np.ones(len(self.lines), np.bool_)
         self.broken: dict[str, Ints] = {}
         self.notes: dict[str, Note] = {}
+        #: The rows whose last field holds the delimiter.
+        self.spilled: list[int] = []
 
     def skip_remarks(self, options: ReadOptions, ends_file: bool) -> None:
         shapes, layout = self.rows.shapes, self.layout
@@ -163,6 +166,8 @@ class _RowSorter:
         self._check_widths()
         arrays = {}
         for position, spans in zip(columns.positions, self.rows.spans, strict=True):
+            if position == len(self.layout.names) - 1:
+                self._extend_to_line_end(spans)
             raw = field_bytes(self.text, spans if self.is_row.all() else spans[self.is_row])
             arrays[position], is_guessed = as_strings(raw)
             if position == columns.fields.get("id") or position in columns.carried.values():
@@ -214,9 +219,10 @@ class _RowSorter:
         is_short = (fields < named) & self.is_row
         is_long = (filled > width) & (not layout.is_open_ended)
         if layout.ends_in_place and is_long.any():
-            is_long[is_long] = [
-                not self._spills_place(row) for row in np.flatnonzero(is_long).tolist()
+            self.spilled = [
+                row for row in np.flatnonzero(is_long).tolist() if self._spills_place(row)
             ]
+            is_long[self.spilled] = False
         if layout.is_ragged:
             first = (self.file.name, int(self.lines[is_short.argmax()])) if is_short.any() else None
             self.notes["short_row"] = Note(int(is_short.sum()), first)
@@ -224,6 +230,12 @@ class _RowSorter:
         for count in np.unique(fields[is_short | is_long]):
             reason = f"{count} field{'s' * int(count != 1)} where the header has {width}"
             self._reject((is_short | is_long) & (fields == count), reason)
+
+    def _extend_to_line_end(self, spans: NDArray[np.int32]) -> None:
+        for row in self.spilled:
+            start = int(spans[row, 0])
+            if start >= 0 and spans[row, 1] > start and (rest := _LINE.match(self.text, start)):
+                spans[row, 1] = start + len(rest[0].rstrip())
 
     def _spills_place(self, row: int) -> bool:
         """Whether the extra fields come from the place, not from a number split earlier."""
@@ -259,6 +271,9 @@ def _find_rows(head: Head, options: ReadOptions) -> FileRange:
     if not head.is_whole and len(lines) > 1:
         lines.pop()
     best = _best_header([line for line, _ in lines], options)
+    may_lack_header = (best is None or best.score < 3 or options.names) and b"\0" not in head.text
+    if may_lack_header and (part := _without_header(head, lines, best, options)):
+        return part
     if best is None or (best.score < 2 and (best.delimiter == " " or b"\0" in head.text)):
         raise CatalogError(
             f"{head.file.name} is not in a known catalog format ({', '.join(FORMAT_NAMES)}). "
@@ -276,6 +291,45 @@ def _find_rows(head: Head, options: ReadOptions) -> FileRange:
     sample = [line for line, _ in lines[at + 1 : at + 200]]
     layout = _fitted(Layout(delimiter, tuple(names), tuple(header)), sample)
     return FileRange(head.estimated_rows(), lines[at][1] if at >= 0 else 0, None, at + 2, layout)
+
+
+def _without_header(
+    head: Head, lines: list[tuple[str, int]], best: "_Header | None", options: ReadOptions
+) -> FileRange | None:
+    """The rows of a table whose header is missing or does not fit them. None if it is not such."""
+    found = (
+        (at, delimiter)
+        for at, (line, _) in enumerate(lines)
+        if not line.lstrip().startswith(("#", "%", "//"))
+        for delimiter in ";\t|, "  # A comma may be a decimal mark, and a blank part of a time.
+        if headers.is_data(_cells(line, delimiter))
+    )
+    at, delimiter = next(found, (-1, ""))
+    if at < 0:
+        return None
+    sample = (_cells(line, delimiter) for line, _ in lines[at : at + 200])
+    rows = list(filter(headers.is_data, sample))
+    if not options.names:
+        if best is not None and _may_head(best, rows):
+            return None
+        if not headerless.is_numbered(options):
+            if best is not None and best.score:
+                return None
+            raise CatalogError(headerless.advice(head.file.name, lines[at][0], rows[0]))
+    names = headerless.column_names(rows, options)
+    if len(names) > limits.COLUMNS:
+        raise CatalogError(f"{head.file.name} has more than {limits.COLUMNS:,} columns")
+    layout = Layout(delimiter, names, ends_in_place=headerless.may_end_in_text(names, options))
+    return FileRange(head.estimated_rows(), lines[at - 1][1] if at else 0, None, at + 1, layout)
+
+
+def _may_head(header: "_Header", rows: Sequence[Sequence[str]]) -> bool:
+    """Whether a line that names too little is still the header, and not a title."""
+    fits = 2 * sum(abs(len(cells) - header.width) <= header.has_own_delimiter for cells in rows)
+    if header.has_own_delimiter:
+        return header.score > 0 or fits > len(rows)
+    ends_in_place = (field_of(header.cells[-1]) or "?")[0] == "place"
+    return header.score == 2 and (fits > len(rows) or ends_in_place)
 
 
 class _Header(NamedTuple):

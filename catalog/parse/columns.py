@@ -14,7 +14,7 @@ from quaketree.schemas.tables import EVENTS
 _OF = (
     "(?:origin|event|ev|eq|source|preferred|pref|hypo|hypocent(?:er|re)|epi|epicent(?:er|re|ral))?"
 )
-_DEGREES = "(?:in)?(?:deg|degrees?|decimaldegrees|dd|wgs84)?"
+_DEGREES = "(?:in)?(?:deg|degrees?|decimaldegrees|dd|wgs84|grados|graus|gradi|degres|grad)?"
 _LATITUDE = "(?:latitude|lat|latit|latitud|latitudine|breite|enlem|lintang|широта|纬度|緯度)"
 _LONGITUDE = (
     "(?:longitude|long?|lng|longtitude|longitud|longitudine|lange|boylam|bujur"
@@ -234,12 +234,17 @@ def find_columns(names: Sequence[str], options: ReadOptions, source: str) -> Col
         clocks = [at for at in others if (field_of(names[at]) or "?")[0] == "time"]
         fields |= {"other_clock": clocks[0]} if clocks else {}
 
-    for field in (*_time_fields(fields), "latitude", "longitude"):
-        if field not in fields:
-            raise CatalogError(
-                f"{source} has no column known to hold the {field}. "
-                f"Name it with --column {field}=NAME. {_listed(names)}"
-            )
+    missing = [
+        each for each in (*_time_fields(fields), "latitude", "longitude") if each not in fields
+    ]
+    if missing:
+        if not ("magnitude" in fields or "magnitude" in stated or scales):
+            missing.append("magnitude")
+        flags = " ".join(f"--column {field}=NAME" for field in missing)
+        raise CatalogError(
+            f"{source} has no column known to hold the {' or the '.join(missing)}. "
+            f"Name {'them' if len(missing) > 1 else 'it'} with {flags}. {_listed(names)}"
+        )
     carried = {name: _carried_position(names, name, fields, source) for name in options.carry}
     found = {name: at for name, at in carried.items() if at is not None}
     return Columns(names, fields, found, scales)

@@ -75,6 +75,15 @@ def _checked_columns(value: Any, _: str) -> tuple[str, ...]:
     return tuple(f"{field}={name}" for field, name in names.items())
 
 
+def _checked_names(value: Any, name: str) -> tuple[str, ...]:
+    names = tuple(each.strip() for text in _texts(value, name) for each in text.split(","))
+    if names and sum(map(bool, names)) < 3:
+        raise ParameterError(
+            f"{name} must list the columns in order, as in time,latitude,longitude; got {value!r}"
+        )
+    return names
+
+
 def _checked_carry(value: Any, name: str) -> tuple[str, ...]:
     names = tuple(dict.fromkeys(each.strip() for each in _texts(value, name)))
     for each in names:
@@ -134,6 +143,14 @@ class ReadOptions(Options):
     column: Mapping[str, str] | Sequence[str] = option(
         (), "FIELD=NAME", "The column of a field: magnitude=ML.", _checked_columns, repeats=True
     )
+    names: str | Sequence[str] = option(
+        (),
+        "NAME,...",
+        "The columns, in order, of a table with no header: time,latitude,longitude.",
+        _checked_names,
+        repeats=True,
+        omit_default=True,
+    )
     carry: str | Sequence[str] = option(
         (), "NAME", "Other columns to keep in the result, as text.", _checked_carry, repeats=True
     )
@@ -179,6 +196,7 @@ class ReadOptions(Options):
 class ReadKeywords(TypedDict, total=False):
     format: str | None
     column: Mapping[str, str] | Sequence[str]
+    names: str | Sequence[str]
     carry: str | Sequence[str]
     date_order: str | None
     time_unit: str | None
