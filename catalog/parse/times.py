@@ -226,10 +226,10 @@ def _moments(records: Records, field: str, style: TimeStyle, notes: dict[str, No
     column = records[field]
     if "dd" in (layout := style.unit or "") and _counts(column) is not None:
         # A number has lost its leading zeros.
-        digits = pc.utf8_lpad(tidy(column), len(layout), "0")
+        digits = pc.utf8_lpad(as_text(pa.array(read_numbers(column).values)), len(layout), "0")
         groups = "".join(rf"(\d{{{len(part)}}})" for part in re.findall("y+|m+|d+", layout))
         column = pc.replace_substring_regex(digits, f"^{groups}$", r"\1-\2-\3")
-    if style.unit in (None, "digits") or _counts(column) is None:
+    if style.unit in (None, "digits") or "dd" in layout or _counts(column) is None:
         times, short_years = dates.read_stamps(column, style.date_order)
         notes["short_year"] = notes.get("short_year", Note()) + Note(short_years)
         return times

@@ -192,6 +192,8 @@ def test_any_moment_agrees_with_the_standard_library(moment, offset_minutes, dat
     [
         ("YYMMDD", "20050604", None),
         ("YYMMDD", "050604", None),
+        ("YYMMDD", "20050604.0", None),
+        ("YYMMDD", "20,050,604", None),
         ("date_yymmdd", "50604", None),
         ("DDMMYYYY", "4062005", None),
         ("Date (MMDDYY)", "060405", None),
