@@ -152,13 +152,18 @@ def _decluster(context: Context, values: Values) -> PlannedAnalysis:
             f"output_format must be one of {', '.join(DECLUSTERED_FILES)}; got {output_format!r}"
         )
     method = MethodChoice.from_options(values).method
-    if values.get("eta0_from") == LATEST and "eta0_from" in options_of(method):
-        raise ParameterError(f'eta0_from = "{LATEST}" belongs in [cluster], which passes it on')
+    if "eta0_from" in options_of(method):
+        _refuse_latest(values)
     if method in NEIGHBOUR_METHODS and (cluster := context.steps.get("cluster")):
         values = _inherited(cluster, values) | values
     if "eta0_from" not in options_of(method):  # so that "latest" is refused like any other
         return PlannedAnalysis(DeclusterRequest.from_options(context.with_catalog(values)))
     return _threshold_step(DeclusterRequest, context, values)
+
+
+def _refuse_latest(values: Values) -> None:
+    if values.get("eta0_from") == LATEST:
+        raise ParameterError(f'eta0_from = "{LATEST}" belongs in [cluster], which passes it on')
 
 
 def _inherited(cluster: PlannedAnalysis, own: Values) -> Values:
@@ -180,11 +185,10 @@ def _inherited(cluster: PlannedAnalysis, own: Values) -> Values:
 
 def _compare(context: Context, values: Values) -> PlannedAnalysis:
     used = frozenset().union(*map(options_in_comparison, chosen_methods(values)))
+    _refuse_latest(values)
     if cluster := context.steps.get("cluster"):
         inherited = _inherited(cluster, values)
         values = {name: inherited[name] for name in inherited.keys() & used} | values
-    if "eta0_from" not in used:
-        return PlannedAnalysis(ComparisonRequest.from_options(context.with_catalog(values)))
     return _threshold_step(ComparisonRequest, context, values)
 
 
