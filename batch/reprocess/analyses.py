@@ -21,12 +21,7 @@ from quaketree.schemas.options.compare import (
     options_in_comparison,
 )
 from quaketree.schemas.options.correlate import CorrelationRequest
-from quaketree.schemas.options.decluster import (
-    NEIGHBOUR_METHODS,
-    DeclusterRequest,
-    MethodChoice,
-    options_of,
-)
+from quaketree.schemas.options.decluster import NEIGHBOUR_METHODS, DeclusterRequest, MethodChoice
 from quaketree.schemas.options.diagnose import DiagnosisRequest
 from quaketree.schemas.options.execution import Execution
 from quaketree.schemas.options.parameters import SCALE_OF_ETA, Eta0
@@ -152,12 +147,9 @@ def _decluster(context: Context, values: Values) -> PlannedAnalysis:
             f"output_format must be one of {', '.join(DECLUSTERED_FILES)}; got {output_format!r}"
         )
     method = MethodChoice.from_options(values).method
-    if "eta0_from" in options_of(method):
-        _refuse_latest(values)
+    _refuse_latest(values)
     if method in NEIGHBOUR_METHODS and (cluster := context.steps.get("cluster")):
         values = _inherited(cluster, values) | values
-    if "eta0_from" not in options_of(method):  # so that "latest" is refused like any other
-        return PlannedAnalysis(DeclusterRequest.from_options(context.with_catalog(values)))
     return _threshold_step(DeclusterRequest, context, values)
 
 

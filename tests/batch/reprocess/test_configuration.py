@@ -39,7 +39,10 @@ MISTAKES = [
     ('[cluster]\n[execution]\nscheduler = "a b"', r"\[execution\] scheduler must look like"),
     ('[cluster]\n[execution]\nscratch = "night.toml/a"', r"\[execution\] scratch: cannot write"),
     ('polygon = "gone.txt"', r"\[catalog\] polygon /\S+/gone.txt: cannot read it"),
-    ('[compare]\nmethods = "reasenberg"\neta0_from = "latest"', r"\[compare\] eta0_from applies"),
+    (
+        '[compare]\nmethods = "reasenberg"\neta0_from = "latest"',
+        r"\[compare\] eta0_from .* belongs in",
+    ),
     ("[diagnose]", r"\[diagnose\] examines .* needs a \[cluster\] table"),
     ("[timing]\nmin_cluster_size = 9", r"\[timing\] min_cluster_size .* needs a \[cluster\]"),
     ('[cluster]\n[diagnose]\nerror_column = "e"', r"\[diagnose\] error_column must be carried"),
@@ -153,7 +156,7 @@ def test_decluster_by_windows_takes_nothing_from_cluster_and_finds_its_table(sit
         step = checked_configuration(site(f"{tables}window_table = {table}")).analyses["decluster"]
         assert step.request.windows.window_table == ((3, 20, 10),)
         assert not step.keeps_threshold
-    with pytest.raises(ConfigurationError, match=r"\[decluster\] eta0_from applies only"):
+    with pytest.raises(ConfigurationError, match=r"\[decluster\] eta0_from .* belongs in"):
         checked_configuration(site(f'{tables}eta0_from = "latest"'))
 
 
