@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from quaketree.schemas.errors import ParameterError
 
 from .checks import finite_number
+from .text_files import read_text
 
 if TYPE_CHECKING:
     from quaketree.schemas.area import Area, Polygon, Ring
@@ -28,6 +27,8 @@ class GeoInterface(Protocol):
 Polygons = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Sequence[float]] | GeoInterface
 
 _LONGITUDE, _LATITUDE = re.compile(r"\W*(lon|lng|x\W*$)", re.I), re.compile(r"\W*(lat|y\W*$)", re.I)
+#: These would pass for comments, and a corner would be lost.
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 
 
 def checked_area(value: Any, name: str) -> Area:
@@ -52,13 +53,7 @@ def checked_area(value: Any, name: str) -> Area:
 
 
 def _from_file(path: str | os.PathLike[str]) -> list[Polygon]:
-    try:
-        data = Path(os.path.expanduser(path)).read_bytes()
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise ParameterError(f"cannot read it ({cause}). It must be a local file") from None
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
+    text = read_text(path, "cannot read it")
     if "\0" in text or text.lstrip().startswith("<"):
         raise ParameterError(
             "it is neither GeoJSON nor two columns of text. Convert a shapefile or KML to GeoJSON"
@@ -96,6 +91,8 @@ def _from_columns(text: str) -> list[Polygon]:
     columns: list[int] | None = None  # of the longitude and latitude, if a header names them
     starts_ring, is_hole = True, False
     for number, line in enumerate(map(str.strip, text.splitlines()), 1):
+        if _SPREADSHEET_ERROR.match(line):
+            raise ParameterError(f"line {number} holds a spreadsheet's error: {line!r:.60}")
         fields = _fields(line.lstrip("#").partition("#")[0])
         if not polygons and line[:1] != ">" and (named := _named_columns(fields)):
             # A comment is a header only if it holds nothing else.
@@ -147,7 +144,10 @@ def _ring(given: Any) -> Ring:
             f"expected a file, GeoJSON or a list of corners; got {given!r:.60}"
         ) from None
     if len(set(corners)) < 3:
-        raise ParameterError(f"an outline needs three different corners; got {corners!r:.60}")
+        raise ParameterError(
+            f"an outline needs three different corners; got {corners!r:.60}. "
+            "In a file of columns, a blank line starts another outline"
+        )
     return tuple(corners if corners[0] == corners[-1] else [*corners, corners[0]])
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from quaketree.schemas.errors import ParameterError
 
 from .checks import finite_number
+from .text_files import read_text
 
 COLUMNS = ("magnitude", "distance_km", "days")
 #: Rows of `COLUMNS`, by rising magnitude.
@@ -46,13 +47,15 @@ def _listed(rows: Any, name: str) -> list[tuple[str, list[Any]]]:
 
 
 def _read(path: str, name: str) -> Iterator[tuple[str, list[Any]]]:
+    text = read_text(path, f"{name} {path} cannot be read")
+    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    if delimiter != ",":  # Commas are then decimal ones.
+        text = text.replace(",", ".")
     try:
-        with open(os.path.expanduser(path), encoding="utf-8-sig", newline="") as file:
-            reader = csv.reader(file)
-            lines = [(reader.line_num, cells) for cells in reader if "".join(cells).strip()]
-    except (OSError, ValueError, csv.Error) as error:
-        cause = getattr(error, "strerror", None) or "it is not CSV in UTF-8"
-        raise ParameterError(f"{name} {path} cannot be read: {cause}") from None
+        reader = csv.reader(text.splitlines(), delimiter=delimiter)
+        lines = [(reader.line_num, cells) for cells in reader if "".join(cells).strip()]
+    except csv.Error as error:
+        raise ParameterError(f"{name} {path} is not CSV: {error}") from None
     header = [cell.strip().lower() for cell in lines[0][1]] if lines else []
     if any(header.count(column) != 1 for column in COLUMNS):
         raise ParameterError(f"{name} {path} must start with the header {_HEADER}")

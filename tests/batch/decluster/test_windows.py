@@ -100,6 +100,14 @@ def test_a_table_is_read_by_its_header_and_stored_in_the_summary(etas, tmp_path)
     assert found.summary["warnings"] == []
 
 
+@pytest.mark.parametrize(("delimiter", "encoding"), [(";", "cp1252"), ("\t", "utf-16")])
+def test_a_table_is_read_as_a_spreadsheet_saves_it(tmp_path, delimiter, encoding):
+    text = "magnitude distance_km days\r\n2,5 19,5 6\r\n".replace(" ", delimiter)
+    (path := tmp_path / "windows.csv").write_bytes(text.encode(encoding))
+    found = quaketree.decluster(events_table([0]), method="window-table", window_table=path)
+    assert found.summary["parameters"]["window_table"] == [[2.5, 19.5, 6]]
+
+
 def test_magnitudes_beyond_a_table_are_warned_of():
     events = events_table([0, 1, 2], magnitude=[2, 4, 7])
     with pytest.warns(quaketree.QuaketreeWarning, match="covers magnitudes 3 to 6.* for 2 events"):
@@ -116,7 +124,7 @@ def test_magnitudes_beyond_a_table_are_warned_of():
         (b"magnitude,distance_km,days\n3,far,10\n", "line 2: distance_km must be a finite number"),
         (b"magnitude,distance_km,days\n3,20,-1\n", "line 2: days must be at least 0"),
         (b"magnitude,distance_km,days\n3,20,1\n3.0,20,2\n", "line 3 repeats the magnitude 3"),
-        (b"\xff\xfem\0", "not CSV in UTF-8"),
+        (b"\x89PNG\0", "must start with the header"),
     ],
 )
 def test_a_faulty_table_is_refused_with_its_line(etas, tmp_path, text, message):

@@ -140,6 +140,7 @@ def test_polygons_in_memory_and_stored_ones_are_the_same():
         ("1 1\n2 x\n3 1", "line 2: a latitude must be a finite number; got 'x'"),
         ("1 1 1\n2 2 1\n3 3 2", "line 1 must hold a longitude and a latitude"),
         ("1 1\n2 2\n1 1", "three different corners"),
+        ("0 0\n#DIV/0! 1\n2 2\n2 0", "line 2 holds a spreadsheet's error"),
         ("1 1\n2 2\n3 3", "encloses nothing"),
         ("0 0\n2 2\n2 0\n0 2", r"crosses itself at \(1, 1\)"),
         ("-100 0\n100 0\n100 9\n-100 9", "-100 to 100 could go either way"),
