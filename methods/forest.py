@@ -104,3 +104,19 @@ def cluster_statistics(clusters: ClusterTotals) -> dict[str, NDArray[Any]]:
         "branching": (clusters.size - 1) / np.where(parents > 0, parents, np.nan),
         "bath_gap": np.where(aftershocks > 0, gap, np.nan),
     }
+
+
+def distinct_roots(root: Ints, first: int, stop: int) -> tuple[Ints, Ints]:
+    """As `np.unique` with its inverse, but sorting only the few roots before the block.
+
+    The block holds the events from `first` up to `stop`.
+
+    >>> [each.tolist() for each in distinct_roots(np.array([12, 3, 10, 12]), 10, 14)]
+    [[3, 10, 12], [2, 0, 1, 2]]
+    """
+    is_earlier, is_root = root < first, np.zeros(stop - first, bool)
+    earlier, among_earlier = np.unique(root[is_earlier], return_inverse=True)
+    is_root[root[~is_earlier] - first] = True
+    position = (len(earlier) - 1 + np.cumsum(is_root))[np.maximum(root - first, 0)]
+    position[is_earlier] = among_earlier
+    return np.concatenate([earlier, first + np.flatnonzero(is_root)]), position

@@ -102,7 +102,7 @@ def choose_threshold(
         threshold = reused
         if reused.source == "fallback":
             warnings.append(
-                "The result in eta0_from could not fit a threshold, so its fallback value is used."
+                "The threshold is taken from a result that could not fit one, and is its fallback."
             )
     elif not isinstance(parameters.eta0, str):
         threshold = Threshold(math.log10(parameters.eta0), "given")

@@ -6,6 +6,7 @@ Shapely does the geometry. Most runs have no polygon, so others import this modu
 import threading
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,15 @@ class Area:
         # The box leaves out the widest gap. The first is the one across 180°.
         after = int(np.argmax(west - np.append(east[-1] - 360, east[:-1])))
         return float(west[after]), float(south.min()), float(east[after - 1]), float(north.max())
+
+    @property
+    def doubtful_edge(self) -> tuple[float, float] | None:
+        """The longitudes of an edge that is taken across 180°, but may mean the long way."""
+        edges = (pair for polygon in self.polygons for ring in polygon for pair in pairwise(ring))
+        return next(
+            ((a[0], b[0]) for a, b in edges if 180 < abs(b[0] - a[0]) < 360 and a[0] * b[0] < 0),
+            None,
+        )
 
     def covers(self, *, longitude: Floats, latitude: Floats) -> Flags:
         """Which positions lie inside or on an edge. Longitudes are within ±180°."""

@@ -129,7 +129,7 @@ def _add_up(
     block: TableRef, ancestry: TableRef, k: int, *, starts: Ints, store: Store
 ) -> PartitionedTable:
     events, lines = block.load(), ancestry.load()
-    roots, cluster = np.unique(array(lines, "root"), return_inverse=True)
+    roots, cluster = forest.distinct_roots(array(lines, "root"), starts[k], starts[k + 1])
     singly = forest.ClusterTotals.from_events(
         array(events, "time"),
         array(events, "magnitude"),
@@ -159,7 +159,7 @@ def _join(
     block: TableRef, partial_totals: TableRef, k: int, *, starts: Ints, store: Store
 ) -> _Joined:
     parts = partial_totals.load()
-    roots, cluster = np.unique(array(parts, "root"), return_inverse=True)
+    roots, cluster = forest.distinct_roots(array(parts, "root"), starts[k], starts[k + 1])
     in_parts = forest.ClusterTotals._make(
         array(parts, name) for name in forest.ClusterTotals._fields
     )

@@ -10,7 +10,7 @@ from quaketree.batch.engine.store import PartitionedTable, Store, TableRef, arra
 from quaketree.batch.ingest import TimeBlocks
 from quaketree.batch.points import positions_km, time_block_of
 from quaketree.batch.views import TablePart, TableSink
-from quaketree.methods.forest import roles
+from quaketree.methods.forest import distinct_roots, roles
 from quaketree.methods.geometry import distances_km
 from quaketree.methods.proximity import Metric
 from quaketree.report.cluster.plot_data import CatalogExtent, PlotData, largest_families
@@ -97,7 +97,7 @@ def _tag_events(
 ) -> tuple[_TaggedBlock, PlotData]:
     events, parent_magnitude = block.load(metric)
     lines, clusters = ancestry.load(), clusters_present.load()
-    roots, cluster = np.unique(array(lines, "root"), return_inverse=True)
+    roots, cluster = distinct_roots(array(lines, "root"), starts[k], starts[k + 1])
     size, generation = array(clusters, "size"), array(lines, "generation")
     number = starts[k] + np.arange(len(events))
     role = roles(number, array(clusters, "mainshock_number")[cluster], size[cluster])

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from quaketree.batch.engine.store import array
+from quaketree.catalog.storage.summary import CatalogFacts
 from quaketree.methods.magnitudes import MagnitudeHistogram
 from quaketree.schemas.arrays import Ints
 
@@ -46,8 +47,12 @@ class Counts(NamedTuple):
         )
 
 
-def time_steps(span_us: tuple[int, int] | None) -> Ints:
-    """Even steps from the first event to the last."""
-    first_us, last_us = span_us or (0, 0)
+def time_steps(catalog: CatalogFacts) -> Ints:
+    """Even steps over the selected period. Where that is open, the outermost event ends it."""
+    first_us, last_us = catalog.span_us or (0, 0)
+    if catalog.span_us is not None:
+        start_us, end_us = catalog.selection.start_us, catalog.selection.end_us
+        first_us = first_us if start_us is None else start_us
+        last_us = last_us if end_us is None else end_us
     steps = range(_TIME_STEPS + 1)
     return np.array([first_us + (last_us - first_us) * k // _TIME_STEPS for k in steps])

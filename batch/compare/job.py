@@ -43,7 +43,7 @@ def comparison_job(job: Job, request: ComparisonRequest) -> JobOutput[Comparison
         range(len(blocks.events)),
         methods=methods,
         blocks=len(blocks.events),
-        steps_us=engine.call(time_steps, blocks.span_us),
+        steps_us=engine.call(time_steps, blocks.facts),
         sink=job.sink,
     )
     least = engine.call(_completeness, request.comparison.completeness, counts)

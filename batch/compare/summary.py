@@ -17,11 +17,15 @@ from quaketree.schemas.summaries.compare import (
     MethodMeasures,
 )
 from quaketree.schemas.tables import ALL_EVENTS
-from quaketree.schemas.units import YEAR_US
+from quaketree.schemas.units import YEAR_US, format_time
 
 from .counts import Counts, time_steps
 from .largest import summarise_largest
 from .rates import FEWEST_FITTED, fit_b, rate_table
+
+#: The KS distance of times from a steady rate, when one half of the period has twice the other's.
+_UNSTEADY = 1 / 6
+_LEAST_COVERED, _UNLIKELY = 0.9, 1e-3
 
 
 class MethodRun(NamedTuple):
@@ -51,8 +55,8 @@ def summarise(
     """`tests` has a pair for all events, and then one for each method."""
     methods, whole = request.methods, counts.magnitudes[0]
     names, run_of = [ALL_EVENTS, *methods], dict[str, MethodRun](zip(methods, runs, strict=True))
-    first_us, last_us = catalog.span_us or (0, 0)
-    years = (last_us - first_us) / YEAR_US
+    steps_us = time_steps(catalog)
+    years = int(steps_us[-1] - steps_us[0]) / YEAR_US
     before, *after = (
         Measures(
             events=of_all["events"],
@@ -83,11 +87,12 @@ def summarise(
             *catalog.warnings,
             *_method_warnings(run_of),
             *_magnitude_warnings(whole, completeness, before),
+            *_rate_warnings(catalog, years, after),
         ],
     }
     rates = rate_table(dict(zip(names, counts.magnitudes, strict=True)), years)
     cumulative = dict(zip(names, counts.cumulative, strict=True))
-    return ComparisonFindings(summary, rates, time_steps(catalog.span_us), cumulative)
+    return ComparisonFindings(summary, rates, steps_us, cumulative)
 
 
 def _method_warnings(runs: Mapping[str, MethodRun]) -> Iterator[str]:
@@ -96,6 +101,30 @@ def _method_warnings(runs: Mapping[str, MethodRun]) -> Iterator[str]:
         methods = [method for method, run in runs.items() if message in run.warnings]
         is_renamed = methods == ["stochastic"] and "eta0" in message
         yield f"{', '.join(methods)}: {message}" + " Its eta0 is stochastic_eta0." * is_renamed
+
+
+def _rate_warnings(catalog: CatalogFacts, years: float, after: Sequence[Measures]) -> Iterator[str]:
+    """A yearly rate means little unless some method leaves a steady one over the whole period."""
+    if catalog.span_us is None or not years:
+        return
+    first_us, last_us = catalog.span_us
+    covered = (last_us - first_us) / YEAR_US / years
+    if covered < _LEAST_COVERED and covered ** min(each["events"] for each in after) < _UNLIKELY:
+        yield (
+            f"The rates are over the {years:.3g} years that were selected, but the events run only "
+            f"from {format_time(first_us)[:10]} to {format_time(last_us)[:10]}. If the catalog "
+            "does not cover the rest, the rates are too low: narrow --start and --end."
+        )
+    tests = [each["tests_above_completeness"]["times"] for each in after]
+    if all(
+        (test["ks_statistic"] or 0) > _UNSTEADY and (test["ks_pvalue"] or 0) < _UNLIKELY
+        for test in tests
+    ):
+        yield (
+            "Above the completeness, no method leaves a steady rate, so the yearly rates may hold "
+            "for no part of the period. Look at the report's cumulative counts for gaps or for "
+            "incomplete early years, and narrow --start and --end or raise --completeness."
+        )
 
 
 def _magnitude_warnings(

@@ -9,7 +9,7 @@ import pyarrow as pa
 from quaketree.batch.cluster.forest import grow_forest
 from quaketree.batch.engine.store import Store, TableRef, array
 from quaketree.batch.job import Job
-from quaketree.methods.forest import roles
+from quaketree.methods.forest import distinct_roots, roles
 from quaketree.methods.threshold import Threshold
 from quaketree.schemas.arrays import Ints
 from quaketree.schemas.options.decluster import NEIGHBOUR_METHODS, SCORE_NAMES, DeclusterRequest
@@ -79,7 +79,7 @@ def _decide(
     store: Store,
 ) -> TableRef:
     number, root = np.arange(starts[k], starts[k + 1]), array(ancestry.load(), "root")
-    clusters, cluster = clusters_present.load(), np.unique(root, return_inverse=True)[1]
+    clusters, cluster = clusters_present.load(), distinct_roots(root, starts[k], starts[k + 1])[1]
     mainshock = array(clusters, "mainshock_number")[cluster]
     is_kept = number == (root if keeps_first else mainshock)
     missing, known = np.full(len(number), np.nan), scores.load()

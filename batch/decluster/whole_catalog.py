@@ -115,8 +115,8 @@ def _by_reasenberg(events: Events, depth_km: Floats, options: Reasenberg) -> _Ro
         if median - least > _INCOMPLETE_GAP:
             warnings.append(
                 f"xmeff was taken to be the smallest magnitude, {least:g}, but the median is "
-                f"{median:g}, so the catalog is far from complete there. Give its completeness as "
-                "min_magnitude or as xmeff."
+                f"{median:g}, so the catalog is far from complete there. Give xmeff, which nothing "
+                "else sets, or cut the catalog at its completeness with min_magnitude."
             )
     if without_depth := int(np.isnan(depth_km).sum()):
         warnings.append(

@@ -28,6 +28,8 @@ from .versions import newest_versions
 
 #: The note that counts the events which only `max_magnitude` leaves out.
 TOO_LARGE = "too_large"
+#: And the one that counts the rows in `exclude_polygon`.
+IN_EXCLUDED_AREA = "in_excluded_area"
 
 # A value this close to a limit meets it, so that 2.3 − 0.2 and single precision's 2.1 are both 2.1.
 _MAGNITUDE_TOLERANCE = 1e-6
@@ -64,6 +66,9 @@ def select_events(rows: pa.Table, selection: Selection, needs: frozenset[str]) -
         is_excluded |= has_type
     leave_out("excluded_type", is_excluded)
     is_outside = leave_out("outside_selection", outside(rows, selection))
+    if (area := selection.excluded_area) is not None:
+        position = {name: floats(rows[name])[is_outside] for name in ("longitude", "latitude")}
+        notes[IN_EXCLUDED_AREA] = Note(int(np.count_nonzero(area.covers(**position))))
     if selection.max_magnitude is not None:
         others = outside(rows.filter(is_outside), replace(selection, max_magnitude=None))
         notes[TOO_LARGE] = Note(int(np.count_nonzero(~others)))

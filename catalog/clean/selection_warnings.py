@@ -6,7 +6,7 @@ from quaketree.catalog.quality.statistics import ReadStatistics
 from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.units import counted
 
-from .selection import TOO_LARGE, type_note
+from .selection import IN_EXCLUDED_AREA, TOO_LARGE, type_note
 
 
 def selection_warnings(
@@ -15,7 +15,9 @@ def selection_warnings(
     """`is_analysis` is false where the events are only read or converted."""
     if unseen := [t for t in selection.exclude_types if type_note(t) not in statistics.notes]:
         yield f"{unseen_types(unseen)} If its column was missed, name it with --column type=NAME."
-    yield from about_time_zone(selection)
+    if selection.excluded_area is not None and IN_EXCLUDED_AREA not in statistics.notes:
+        yield "No event lies in --exclude-polygon. Check that its corners have the longitude first."
+    yield from ambiguities(selection)
     if not is_analysis:
         return
     if selection.hours is not None:
@@ -39,7 +41,14 @@ def unseen_types(names: Sequence[str]) -> str:
     )
 
 
-def about_time_zone(selection: Selection) -> Iterator[str]:
+def ambiguities(selection: Selection) -> Iterator[str]:
+    for area in (selection.area, selection.excluded_area):
+        if area is not None and (edge := area.doubtful_edge):
+            yield (
+                f"The polygon's edge from longitude {edge[0]:g} to {edge[1]:g} is taken the short "
+                f"way, across 180°. To confirm that, write {min(edge):g} as {min(edge) + 360:g}, "
+                "and likewise its neighbours. For the long way, add a corner along the edge."
+            )
     if (hours := selection.hours_of_day) is not None and hours.zone is None:
         yield (
             f"The hours {hours} are taken as UTC. Add a time zone for local time, as in "

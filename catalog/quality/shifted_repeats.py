@@ -102,14 +102,16 @@ def _repeated(events: _Events, minutes: int) -> Ints:
 
 def _is_beyond_chance(events: _Events, minutes: int, count: int) -> bool:
     """Whether a count stands out from those beside it, and is improbable for their Poisson mean."""
-    expected = 1 / len(_BESIDE_MINUTES)
+    expected, level = 1 / len(_BESIDE_MINUTES), _SIGNIFICANCE
     for step in _BESIDE_MINUTES:
         beside = len(_repeated(events, minutes + step))
         expected += beside / len(_BESIDE_MINUTES)
-        if count <= 1.5 * beside:
+        if count <= 3 * beside:  # In a sequence, chance pairs come in clumps.
             return False
+        if beside:  # Where chance makes pairs at all, the best of all the shifts is a lucky one.
+            level = _SIGNIFICANCE / len(_SHIFTS_MINUTES)
         # A geometric series bounds the tail. It only grows, so the first failure settles it.
         log_chance = count * math.log(expected) - expected - math.lgamma(count + 1)
-        if math.exp(log_chance) / (1 - expected / (count + 1)) >= _SIGNIFICANCE:
+        if math.exp(log_chance) / (1 - expected / (count + 1)) >= level:
             return False
     return True

@@ -58,4 +58,5 @@ def headline(summary: Mapping[str, Any]) -> str:
     """The result in one line, for `reprocess`."""
     kept = [each["events"] for each in summary["methods"].values()]
     events = counted(summary["events"], "event")
-    return f"{counted(len(kept), 'method')} kept {min(kept):,} to {max(kept):,} of {events}"
+    span = " to ".join(f"{count:,}" for count in sorted({min(kept), max(kept)}))
+    return f"{counted(len(kept), 'method')} kept {span} of {events}"

@@ -70,7 +70,7 @@ class ComparisonSummary(CatalogSummary):
     kind: Literal["compare"]
     #: As given, or else estimated from all events. None if there are none.
     completeness: float | None
-    #: From the first event to the last.
+    #: Of the period that was selected, or where that is open, up to the outermost event.
     years: float
     before: Measures
     methods: dict[str, MethodMeasures]

@@ -71,6 +71,8 @@ def test_a_result_without_the_newer_limits_stores_none_of_them():
         ({"hours": "6-18"}, "taken as UTC", True),
         ({"hours": "6-18 UTC"}, "leaves a gap in every day", False),
         ({"exclude_types": "qurry"}, "No event has the type 'qurry'", True),
+        ({"exclude_polygon": box(33, 50, 34, 52)}, "No event lies in --exclude-polygon", True),
+        ({"exclude_polygon": box(-170, -60, 170, 60)}, "write -170 as 190", True),
         ({"max_magnitude": 4}, "leaves out 1 larger event,", False),
     ],
 )

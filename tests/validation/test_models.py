@@ -49,6 +49,7 @@ def test_etas_is_bimodal_and_the_threshold_tells_background_from_triggered(
     ],
 )
 @pytest.mark.parametrize(("events", "seeds"), [(20, 2), (200, 4), (2000, 3), (30_000, 1)])
+@pytest.mark.filterwarnings("ignore:.*--reach 2")
 def test_a_catalog_of_one_population_falls_back_with_a_warning(model, options, events, seeds):
     for seed in range(seeds):
         catalog = quaketree.simulate(model, events=events, seed=seed, **options)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from quaketree.catalog.agencies.http import ServiceError, ServiceUnavailableError, WebClient
 from quaketree.catalog.clean.selection import type_note
-from quaketree.catalog.clean.selection_warnings import about_time_zone, unseen_types
+from quaketree.catalog.clean.selection_warnings import ambiguities, unseen_types
 from quaketree.catalog.parse.event_types import type_name, where_named
 from quaketree.catalog.quality.statistics import ReadStatistics, idle_types_warnings, reply_warnings
 from quaketree.catalog.storage.catalog_file import check_destination, write_events
@@ -184,4 +184,4 @@ def _warnings(
         yield "The service tells no event types, so any blasts are among the events."
     if unseen := [name for name in selection.exclude_types if not fetch_counts[type_note(name)]]:
         yield unseen_types(unseen)
-    yield from about_time_zone(selection)
+    yield from ambiguities(selection)

@@ -86,6 +86,7 @@ def test_a_result_does_not_read_the_tables_of_a_later_run(tmp_path):
         first.to_arrow()
 
 
+@pytest.mark.filterwarnings("ignore:.*--reach 2")
 def test_a_short_t0_needs_no_halo_in_space(etas):
     blocks = quaketree.cluster(etas, block_size=3000, t0="1h", eta0=1e-5).summary["blocks"]
     assert blocks["halo_rows"] == pytest.approx(3000 / 8, abs=2)

@@ -150,6 +150,25 @@ def test_options_that_cannot_work_are_refused_before_reading(options, message):
         quaketree.compare("absent.csv", **options)
 
 
+def test_rates_are_over_the_selected_period_and_an_unsteady_one_is_warned_of():
+    steady = quaketree.simulate("poisson", events=400, start="2000", duration="10y").to_pandas()
+
+    def summary(events=steady, **options):
+        return quaketree.compare(events, methods="uhrhammer", **options).summary
+
+    assert "rate" not in " ".join(summary(start="2000", end="2010")["warnings"])
+    longer = summary(start="1990", end="2010")
+    assert longer["years"] == pytest.approx(20, abs=0.01)
+    assert longer["before"]["yearly_rate"] == pytest.approx(
+        summary()["before"]["yearly_rate"] / 2, rel=0.02
+    )
+    assert "the events run only from 2000" in " ".join(longer["warnings"])
+    with_gap = steady[~steady["time"].dt.year.between(2001, 2006)]
+    assert "no method leaves a steady rate" in " ".join(
+        summary(with_gap, completeness=0)["warnings"]
+    )
+
+
 def test_a_doubtful_completeness_is_warned_of(events):
     with pytest.warns(quaketree.QuaketreeWarning, match="is 1, but the smallest magnitude"):
         quaketree.compare(events[:99], methods="uhrhammer", completeness=1)

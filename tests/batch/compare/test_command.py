@@ -99,5 +99,5 @@ def test_reprocess_gives_each_method_what_it_can_use_of_cluster(
             tmp_path / "catalog.csv", output="fresh", methods=methods, end="2100", **inherited
         )
     assert status == 0
-    assert re.search(r"Compare: +\d methods? kept \d+ to \d+ of 300 events", out)
+    assert re.search(r"Compare: +\d methods? kept \d+( to \d+)? of 300 events", out)
     assert_same_folder(tmp_path / "out" / "latest" / "compare", tmp_path / "fresh")

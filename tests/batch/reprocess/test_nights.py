@@ -90,7 +90,12 @@ def test_the_copy_is_read_again_when_a_polygons_file_changes(server, events, run
 def fresh_run(server, folder):
     """The tags that `cluster` gives to what the server has now."""
     rows = [vars(event) | {"time": event.time_us} for event in server.live()]
-    quaketree.cluster(pa.Table.from_pylist(rows, EVENTS), d=1.3, start="1980", output=folder)
+    quaketree.cluster(
+        pa.Table.from_pylist(rows, EVENTS.append(pa.field("type", pa.string()))),
+        d=1.3,
+        start="1980",
+        output=folder,
+    )
     return rows_of(folder / "events.parquet")
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from quaketree.catalog.quality import shifted_repeats
 from quaketree.catalog.quality.shifted_repeats import LargestEvents
+from quaketree.schemas.options.selection import Selection
 from tests.support.reading import read
 
 HOUR_S, START_S = 3600, 1e9
@@ -46,6 +47,12 @@ def test_events_of_another_size_or_place_are_no_repeats():
 def test_chance_in_a_swarm_gives_no_warning_however_times_are_rounded(days, step_s):
     seconds, magnitude = scattered(1500, days, seed=days)
     assert not read(catalog(np.round(seconds / step_s) * step_s, magnitude)).warns("come again")
+
+
+@pytest.mark.parametrize("least", [2.5, 3])
+def test_the_aftershocks_of_landers_are_no_repeats(catalogs, least):
+    files = [catalogs / "socal" / f"{year}.catalog.gz" for year in (1992, 1993, 1994)]
+    assert not read(*files, selection=Selection(min_magnitude=least)).warns("come again")
 
 
 def test_periodic_events_are_no_repeats():
