@@ -1,10 +1,11 @@
 """The largest events of a catalog, and why each method drops those that it does."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
 
+from quaketree.batch.decluster.largest import largest_events
 from quaketree.batch.engine.base import Engine
 from quaketree.batch.engine.store import TableRef, array
 from quaketree.batch.ingest import TimeBlocks
@@ -19,7 +20,7 @@ def find_largest(engine: Engine, blocks: TimeBlocks) -> pa.Table:
     """By falling magnitude, with each one's `number` in the catalog."""
     positions = range(len(blocks.events))
     candidates = engine.map("", _largest_of_block, blocks.events, positions, starts=blocks.starts)
-    return engine.call(_largest, candidates)
+    return engine.call(largest_events, candidates, _LISTED)
 
 
 def dropped_among(largest: pa.Table, verdicts: pa.Table, first_number: int) -> dict[int, Dropped]:
@@ -56,9 +57,5 @@ def summarise_largest(
 
 def _largest_of_block(block: TableRef, k: int, *, starts: Ints) -> pa.Table:
     events = block.load().select(["id", "time", "latitude", "longitude", "magnitude"])
-    return _largest([events.append_column("number", pa.array(np.arange(*starts[k : k + 2])))])
-
-
-def _largest(in_time_order: Sequence[pa.Table]) -> pa.Table:
-    events = pa.concat_tables(in_time_order)
-    return events.take(np.argsort(-array(events, "magnitude"), kind="stable")[:_LISTED])
+    numbered = events.append_column("number", pa.array(np.arange(*starts[k : k + 2])))
+    return largest_events([numbered], _LISTED)

@@ -19,19 +19,23 @@ def warn_of_dropped_mainshocks(
     return engine.call(_warnings, engine.map("", _largest_of_block, events, verdicts))
 
 
-def _largest(events: pa.Table) -> pa.Table:
-    return events.take(np.argsort(-array(events, "magnitude"), kind="stable")[:_LARGEST])
+def largest_events(in_time_order: Sequence[pa.Table], count: int) -> pa.Table:
+    """By falling magnitude, and of equal ones the earlier first."""
+    events = pa.concat_tables(in_time_order)
+    return events.take(np.argsort(-array(events, "magnitude"), kind="stable")[:count])
 
 
 def _largest_of_block(block: TableRef, verdicts: TableRef) -> pa.Table:
     table = verdicts.load()
     is_lost = (array(table, "role") == "mainshock") & ~array(table, "background")
     events = block.load().select(["id", "time", "magnitude"])
-    return _largest(events.append_column("is_lost", pa.array(is_lost, pa.bool_())))
+    return largest_events(
+        [events.append_column("is_lost", pa.array(is_lost, pa.bool_()))], _LARGEST
+    )
 
 
 def _warnings(candidates: Sequence[pa.Table]) -> list[str]:
-    largest = _largest(pa.concat_tables(candidates))
+    largest = largest_events(candidates, _LARGEST)
     lost = largest.filter(largest["is_lost"])
     if not len(lost):
         return []

@@ -1,6 +1,6 @@
 """What any method decides about each event: its cluster, its role, and whether it is kept."""
 
-from collections.abc import Sequence
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,12 +60,8 @@ def find_verdicts(job: Job, request: DeclusterRequest) -> Verdicts:
     warnings = linked.warnings
     if keeps_drawn:
         dropped = warn_of_dropped_mainshocks(engine, blocks.events, tables)
-        warnings = engine.call(_joined, warnings, dropped)
+        warnings = engine.call(operator.add, warnings, dropped)
     return Verdicts(tables, linked.settings, warnings, linked.threshold)
-
-
-def _joined(first: Sequence[str], second: Sequence[str]) -> list[str]:
-    return [*first, *second]
 
 
 def _decide(

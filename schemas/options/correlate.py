@@ -12,7 +12,7 @@ from quaketree.schemas.units import DAY_US, parse_duration
 from .base import Options, option
 from .catalog import CatalogKeywords, CatalogRequest
 from .checks import finite_number, integer_from, positive_number
-from .parameters import Distance, Parameters, checked_r0, checked_t0
+from .parameters import Distance, Parameters, checked_r0, checked_time_limit
 
 CONTROLS = ("reshuffled", "uniform")
 _MOST_EDGES, _MOST_BANDS = 300, 8
@@ -123,7 +123,11 @@ class CorrelationParameters(Options):
         None, "KM", "Count no pair more km apart than this.", checked_r0, shown="unlimited"
     )
     t0: str | timedelta | None = option(
-        None, "TIME", "Count no pair with a longer gap: 30d, 5y.", checked_t0, shown="unlimited"
+        None,
+        "TIME",
+        "Count no pair with a longer gap: 30d, 5y.",
+        checked_time_limit,
+        shown="unlimited",
     )
     distance: Distance = option(*Parameters.declared()["distance"][:4])
     r_fit: Range | None = option(

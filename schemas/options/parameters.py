@@ -42,10 +42,6 @@ def _checked_reach(value: object, name: str) -> float | None:
     return None if _is_unlimited(value) else positive_number(value, name)
 
 
-def checked_t0(value: object, _: str) -> str | None:
-    return checked_time_limit(value, "t0")
-
-
 def checked_time_limit(value: object, name: str) -> str | None:
     return None if _is_unlimited(value) else checked_duration(value, name)
 
@@ -111,7 +107,7 @@ class Parameters(Options):
         None, "KM", "Greatest distance to a parent, in km.", checked_r0, shown="unlimited"
     )
     t0: str | timedelta | None = option(
-        None, "TIME", "Greatest delay, with a unit: 30d, 5y.", checked_t0, shown="unlimited"
+        None, "TIME", "Greatest delay, with a unit: 30d, 5y.", checked_time_limit, shown="unlimited"
     )
     eta0: Eta0 = option(
         "auto",
