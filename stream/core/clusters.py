@@ -24,7 +24,7 @@ from quaketree.schemas.arrays import Floats
 from quaketree.schemas.messages import Cluster
 from quaketree.schemas.units import DAY_US, to_datetime
 
-from .events import IN_JSON_LIST, Node, Nodes, among, json_list
+from .events import IN_JSON_LIST, Node, Nodes, json_list, rows_with
 from .links import positions_km
 from .rolling_h import Retiming, retiming
 
@@ -126,9 +126,7 @@ def update_clusters(nodes: Nodes, metric: Metric) -> ClusterChanges:
             joined[node.cluster_id].append(node)
 
     ids = sorted(left.keys() | joined.keys())
-    condition, values = among("cluster_id", ids)
-    rows = nodes.db.execute(f"SELECT * FROM families WHERE {condition}", values)
-    old = {row[0]: Family(*row) for row in rows}
+    old = {row[0]: Family(*row) for row in rows_with(nodes.db, "families", "cluster_id", ids)}
     updated, dissolved, retimed = [], [], {}
     for id in ids:
         # A single that gains a child is a leaf no more, so it too is among those that joined.

@@ -104,11 +104,17 @@ def json_list(values: Iterable[str | int]) -> tuple[str]:
     return (msgspec.json.encode(list(values)).decode(),)
 
 
-def among(column: str, values: Collection[str | int]) -> tuple[str, tuple[Any, ...]]:
-    """A condition and what it takes. Most steps ask for one value, which needs no list."""
-    if len(values) == 1:
-        return f"{column} = ?", tuple(values)
-    return f"{column} {IN_JSON_LIST}", json_list(values)
+def rows_with(
+    db: sqlite3.Connection, table: str, column: str, values: Collection[str | int]
+) -> sqlite3.Cursor:
+    """The rows with any of these values in an indexed column, in no particular order.
+
+    A join takes a third of the time of `IN`, which indexes the list first.
+    """
+    if len(values) == 1:  # as in most steps
+        return db.execute(f"SELECT * FROM {table} WHERE {column} = ?", tuple(values))
+    join = f"json_each(?) AS listed CROSS JOIN {table} ON {table}.{column} = listed.value"
+    return db.execute(f"SELECT {table}.* FROM {join}", json_list(values))
 
 
 def write_rows(db: sqlite3.Connection, insert: str, rows: Sequence[tuple[Any, ...]]) -> None:
@@ -139,21 +145,16 @@ class Nodes:
 
     def select(self, clauses: str, values: tuple[Any, ...]) -> Iterator[Node]:
         """The events that met a condition before the step and are still there, as they are now."""
-        for row in self.db.execute(f"SELECT * FROM events WHERE {clauses}", values):
-            if (node := self.present.get(row[0])) is not None:
-                yield node
-            elif row[0] not in self.before:
-                node = self.present[row[0]] = self._by_number[row[_NUMBER]] = Node(*row)
-                yield node
+        yield from self._as_now(self.db.execute(f"SELECT * FROM events WHERE {clauses}", values))
 
     def read(self, ids: Iterable[str]) -> None:
         """Bring into `present` those of these events that exist."""
         if wanted := {id for id in ids if id not in self.present}:
-            list(self.select(*among("id", wanted)))
+            list(self._as_now(rows_with(self.db, "events", "id", wanted)))
 
     def numbered(self, numbers: list[int]) -> list[Node]:
         if wanted := {number for number in numbers if number not in self._by_number}:
-            list(self.select(*among("number", wanted)))
+            list(self._as_now(rows_with(self.db, "events", "number", wanted)))
         return [self._by_number[number] for number in numbers]
 
     def add(self, node: Node) -> None:
@@ -195,3 +196,11 @@ class Nodes:
             update = "UPDATE events SET role = ?, mainshock_id = ?, offspring = ? WHERE number = ?"
             self.db.executemany(update, roles)
         return sorted(retagged, key=attrgetter("time_us", "id"))
+
+    def _as_now(self, rows: Iterable[Any]) -> Iterator[Node]:
+        for row in rows:
+            if (node := self.present.get(row[0])) is not None:
+                yield node
+            elif row[0] not in self.before:
+                node = self.present[row[0]] = self._by_number[row[_NUMBER]] = Node(*row)
+                yield node

@@ -15,7 +15,7 @@ from quaketree.schemas.messages import H, encode
 from quaketree.schemas.options.stream import TaggerSettings
 from quaketree.schemas.units import to_datetime
 
-from .events import Node, among
+from .events import Node, rows_with
 
 #: The key of the whole feed. No cluster has it, as no id is empty.
 FEED = ""
@@ -55,8 +55,7 @@ def retiming(left: list[Node], joined: list[Node], size: int) -> Retiming | None
 
 def stored_h(db: sqlite3.Connection, keys: Collection[str]) -> dict[str, H]:
     """What was last sent for these keys, without its `seq`."""
-    condition, values = among("key", keys)
-    rows = db.execute(f"SELECT key, message FROM rolling_h WHERE {condition}", values)
+    rows = rows_with(db, "rolling_h", "key", keys)
     sent = {key: _decode(message) for key, message in rows}
     for message in sent.values():
         message.seq = 0

@@ -19,7 +19,7 @@ from quaketree.schemas.options.selection import Selection
 from quaketree.schemas.options.stream import TaggerSettings
 from quaketree.schemas.units import to_microseconds
 
-from .events import Node, Nodes, among, write_rows
+from .events import Node, Nodes, rows_with, write_rows
 
 _UNDATED, _FINAL = -(2**62), 2**62
 _UNLIMITED = {all_types: Selection(all_types=all_types) for all_types in (False, True)}
@@ -37,7 +37,8 @@ class Version(msgspec.Struct, gc=False):
     updated_us: int
     #: The count of messages when a version without a date came; 0 for the others.
     arrival: int
-    is_deleted: bool
+    #: 0 or 1, as SQLite returns it. Python's sqlite3 is slow to bind a `bool`.
+    is_deleted: int
     time_us: int | None
     latitude: float | None
     longitude: float | None
@@ -54,11 +55,11 @@ class Version(msgspec.Struct, gc=False):
     @classmethod
     def from_history(cls, node: Node) -> "Version":
         origin = (node.time_us, node.latitude, node.longitude, node.depth, node.magnitude)
-        return cls(_UNDATED, 0, False, *origin, None, node.id, place=node.place)
+        return cls(_UNDATED, 0, 0, *origin, None, node.id, place=node.place)
 
     def overruled_by(self, node: Node | None) -> "Version":
         """The version that a run gives, or its deletion. It counts as one without a date."""
-        gone = Version(0, 0, True, None, None, None, None, None, None, self.id, "deleted")
+        gone = Version(0, 0, 1, None, None, None, None, None, None, self.id, "deleted")
         version = gone if node is None else Version.from_history(node)
         version.updated_us = _UNDATED if self.updated_us == _FINAL else self.updated_us
         version.arrival = max(1, self.arrival)
@@ -134,12 +135,9 @@ class Versions:
         return self._nodes.present.get(version.id) if version else None
 
     def _read(self, ids: set[str]) -> None:
-        condition, values = among("id", ids)
-        query = f"SELECT id, key FROM aliases WHERE {condition}"
-        self._filed_under.update(self._db.execute(query, values))
+        self._filed_under.update(rows_with(self._db, "aliases", "id", ids))
         keys = {self._filed_under.get(id, id) for id in ids} if self._filed_under else ids
-        condition, values = among("key", keys)
-        for key, *row in self._db.execute(f"SELECT * FROM versions WHERE {condition}", values):
+        for key, *row in rows_with(self._db, "versions", "key", keys):
             self._newest[key] = Version(*row)
         self._nodes.read(keys.union(version.id for version in self._newest.values()))
         for key in (keys & self._nodes.present.keys()) - self._newest.keys():
@@ -164,7 +162,7 @@ class Versions:
         version = Version(
             _UNDATED if event.updated is None else to_microseconds(event.updated),
             arrival if event.updated is None else 0,
-            event.deleted,
+            int(event.deleted),
             None if event.time is None else to_microseconds(event.time),
             event.latitude,
             event.longitude,
@@ -230,7 +228,7 @@ def set_left_out(versions: list[Version], settings: TaggerSettings) -> None:
             version.left_out = "deleted"
         elif version.type and not selection.all_types and kind_of(version.type) == Kind.OTHER:
             version.left_out = "not_earthquake"
-        elif is_excluded_type(version.type, selection):
+        elif selection.exclude_types and is_excluded_type(version.type, selection):
             version.left_out = "excluded_type"
         elif is_outside:
             version.left_out = "outside_selection"
