@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.net.compat import KafkaNetClient
+from kafka.net.selector import NetworkSelector
 
 from quaketree.schemas.errors import ParameterError, QuaketreeError
 
@@ -102,6 +103,14 @@ class BrokerSettings:
         """A connected consumer. `options` are kafka-python's."""
         return self._connect(KafkaConsumer, options)
 
+    def unthreaded_consumer(self, **options: Any) -> KafkaConsumer:
+        """One that works only while it is called, which spares each poll its switches of thread.
+
+        It can send no heartbeats, so it is for assigned partitions and not for a group.
+        """
+        # While it looks for a new leader, it sleeps this long between the turns of its loop.
+        return self._connect(KafkaConsumer, {"retry_backoff_ms": 10, **options}, _Unthreaded)
+
     def producer(self, **options: Any) -> KafkaProducer:
         """A connected, idempotent producer. `options` are kafka-python's."""
         return self._connect(KafkaProducer, options)
@@ -152,9 +161,9 @@ class BrokerSettings:
             ) from None
         return True
 
-    def _connect(self, kind: Any, options: dict[str, Any]) -> Any:
+    def _connect(self, kind: Any, options: dict[str, Any], selector: Any = NetworkSelector) -> Any:
         def network(**config: Any) -> KafkaNetClient:
-            client = KafkaNetClient(**config)
+            client = KafkaNetClient(selector(**config), **config)
             on_failure.callback(client.close)  # a constructor that fails leaves its thread running
             # kafka-python drops this option on the way. A broker would make the topic uncompacted.
             client.cluster.config["allow_auto_create_topics"] = False
@@ -199,6 +208,13 @@ class BrokerSettings:
             # kafka-python drops a refusal that arrives together with the end of the connection.
             advice += ". A refused login can look like this too: check sasl.password"
         return BrokerUnreachableError(f"cannot reach Kafka at {self.bootstrap} ({why}). {advice}")
+
+
+class _Unthreaded(NetworkSelector):  # type: ignore[misc]
+    """kafka-python's event loop. As long as it has no thread, whoever waits for it runs it."""
+
+    def start(self) -> None:
+        pass
 
 
 class _LastConnectionFailure(logging.Handler):

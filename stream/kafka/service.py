@@ -155,7 +155,7 @@ class _Connection:
         self._sender = clients.enter_context(contextlib.closing(Sender(broker, _TIMEOUT_MS)))
         for name in broker.ensure_topics(topics):
             service.monitor.note(f"Created the topic {name}")
-        self._consumer = broker.consumer(
+        self._consumer = broker.unthreaded_consumer(
             enable_auto_commit=False,
             auto_offset_reset="none",
             isolation_level="read_committed",
@@ -195,7 +195,7 @@ class _Connection:
             if service.processor.follow():
                 self._tag(_NO_INPUT, with_h=True)
             if time.monotonic() >= housekeeping_at or batch.is_backlog:
-                self._do_housekeeping(is_idle)
+                self._do_housekeeping(batch, is_idle)
                 housekeeping_at, is_idle = time.monotonic() + _HOUSEKEEPING_S, True
         self._send_owed_h()
         self._group.update(self._offsets.positions)
@@ -233,7 +233,7 @@ class _Connection:
             self._outputs.store()
             if batch.is_backlog:
                 # The next batch is decoded while this one waits for the disk and for Kafka.
-                self._next_batch = self._reader.submit(self._poll, 0)
+                self._next_batch = self._reader.submit(self._poll, _POLL_MS)
         if with_h:
             self._h_at = time.monotonic() + _H_S
         if batch.inputs:
@@ -271,9 +271,8 @@ class _Connection:
                 service.stop.wait(0.5)
             if service.stop.is_set():
                 raise errors.KafkaTimeoutError(cause)
-            self._measure_lag(
-                must_ask=True
-            )  # A slow broker answers, and one that is down does not.
+            # A slow broker answers, and one that is down does not.
+            self._measure_lag(must_ask=True)
             if cause != delay:
                 service.monitor.warn(f"{cause}. Nothing is lost; tagging waits.")
             service.counters.problem = delay = cause
@@ -281,19 +280,22 @@ class _Connection:
             service.monitor.note("Kafka takes messages again")
             service.counters.problem, self._check_at = self._outputs.problem, 0.0
 
-    def _do_housekeeping(self, is_idle: bool) -> None:
+    def _do_housekeeping(self, last: _Batch, is_idle: bool) -> None:
         self._send_owed_h()  # No lag should mean that there is nothing more to come.
         if is_idle:
             self._outputs.save()
             self._outbox.prune()
             self._pass_markers()
         self._outputs.keep_up(self._offsets.positions)
-        if time.monotonic() >= self._check_at:
+        if is_due := time.monotonic() >= self._check_at:
             self._check_topics()
+        # While events keep coming, each of these would hold up a tag or two.
+        if is_due or not last.inputs:
+            self._checkpoints.request()
+        if is_due or not last.inputs or last.is_backlog:
+            self._group.update(self._offsets.positions)
         # An outage looks like a quiet topic, unless the broker is asked something.
         self._measure_lag(must_ask=is_idle)
-        self._group.update(self._offsets.positions)
-        self._checkpoints.request()
 
     def _check_topics(self) -> None:
         topics = self._service.topics

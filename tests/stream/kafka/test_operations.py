@@ -1,7 +1,9 @@
 """Kafka as operators have it: topics that are set up wrongly or deleted, ACLs and restores."""
 
 import contextlib
+import itertools
 import json
+import sqlite3
 
 import pytest
 from kafka import TopicPartition
@@ -142,6 +144,32 @@ def test_an_input_topic_that_is_deleted_under_the_tagger_stops_it(site):
         tagger.wait_for(lambda: False)
 
 
+def test_events_that_never_pause_still_reach_the_group_and_the_database_file(site, monkeypatch):
+    monkeypatch.setattr(service, "_POLL_MS", 1000)  # so that no poll comes back empty
+    events, hours = TopicPartition(site.topics.events, 0), itertools.count()
+    without_log = f"{(site.state / 'state.sqlite').as_uri()}?immutable=1"
+
+    def are_both_under_way():
+        message = json.dumps(quake(str(hour := next(hours)), hour))
+        producer.send(events.topic, message.encode()).get(60)
+        with (
+            contextlib.suppress(sqlite3.DatabaseError),  # amid a checkpoint
+            contextlib.closing(sqlite3.connect(without_log, uri=True)) as db,
+        ):
+            return db.execute("SELECT * FROM events").fetchone() and monitor.committed(events)
+
+    with (
+        contextlib.closing(site.broker.producer()) as producer,
+        contextlib.closing(
+            site.broker.consumer(group_id=f"{site.topics.prefix}.tagger")
+        ) as monitor,
+        Serving(site) as tagger,
+    ):
+        tagger.wait_for(are_both_under_way)
+    # SQLite would take a checkpoint by itself only after a thousand of them.
+    assert 0 < tagger.counters.received < 500
+
+
 def test_a_partition_that_is_added_to_the_input_is_read(site):
     with Serving(site) as tagger, site.admin() as admin:
         tagger.wait_for_health()
@@ -188,13 +216,15 @@ def test_a_new_leader_is_found_and_too_few_replicas_are_named(site, tmp_path):
     with Serving(site):  # Kafka's topic of group offsets must not come to lie on the second node.
         site.wait_for_no_lag()
     site = Site(site.kafka, type(site.topics)(f"{site.topics.prefix}-2"), tmp_path / "second")
-    tags = site.topics.tags
-    for name in set(site.topics) - {tags}:
+    events, tags = site.topics.events, site.topics.tags
+    for name in set(site.topics) - {events, tags}:
         site.broker.ensure_topics(site.topics, only=name)
     with contextlib.ExitStack() as stack:
         second = stack.enter_context(site.kafka.second_broker(tmp_path / "kafka"))
         create(site, tags, COMPACT | {"min.insync.replicas": "2"}, assignments={0: [2, 1]})
         stack.callback(delete, site, tags)
+        create(site, events, {}, assignments={0: [2, 1]})
+        stack.callback(delete, site, events)
         tagger = stack.enter_context(Serving(site))
         site.produce([quake("a")])
         tagger.wait_for_input(1)
