@@ -104,11 +104,10 @@ def runs(card: Scorecard) -> None:
         with LocalKafka(folder / "kafka") as kafka, contextlib.ExitStack() as stack:
             stream = Stream(kafka.bootstrap, folder, latest)
             stream.command[stream.command.index("--history")] = "--follow"
-            stack.callback(stream.producer.close)
+            stack.callback(stream.close)
             stream.start()
-            stack.callback(stream.kill)
             state = stack.enter_context(
-                contextlib.closing(State.open(folder / "state", is_writer=False))
+                contextlib.closing(State.open(stream.state, is_writer=False))
             )
 
             card.figure(f"A run with {CHANGES} changes", "")

@@ -15,6 +15,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -37,14 +38,16 @@ Event = dict[str, Any]
 class Stream:
     """A tagger's process, and the clients of its topics."""
 
-    def __init__(self, bootstrap: str, folder: Path, history: Path) -> None:
-        self.broker, self.topics = BrokerSettings.load(bootstrap), Topics("benchmark")
+    def __init__(self, bootstrap: str, folder: Path, history: Path, prefix: str = "live") -> None:
+        self.broker, self.topics = BrokerSettings.load(bootstrap), Topics(prefix)
+        self.state = folder / prefix
         self.broker.ensure_topics(self.topics)
         self.producer = self.broker.producer(batch_size=1 << 18, metrics_enabled=False)
         self.command = [
-            *(QUAKETREE, "stream", "--state", folder / "state", "--history", history),
-            *("--bootstrap", bootstrap, "--topic-prefix", "benchmark", "--max-future", "unlimited"),
+            *(QUAKETREE, "stream", "--state", self.state, "--history", history),
+            *("--bootstrap", bootstrap, "--topic-prefix", prefix, "--max-future", "unlimited"),
         ]
+        self.process: subprocess.Popen[str] | None = None
         self.peak_mb = 0.0
 
     def start(self) -> None:
@@ -59,8 +62,14 @@ class Stream:
         threading.Thread(target=self._watch_memory, args=(self.process,), daemon=True).start()
 
     def kill(self) -> None:
-        self.process.kill()
-        self.process.communicate()
+        if process := self.process:
+            self.process = None
+            process.kill()
+            process.communicate()
+
+    def close(self) -> None:
+        self.kill()
+        self.producer.close()
 
     def send(self, event: Event) -> None:
         self.producer.send(self.topics.events, encode(event))
@@ -126,10 +135,11 @@ def bare_rate(stream: Stream) -> float:
 
 def backlog_rate(stream: Stream) -> float:
     """From the tagger's first poll until its group has committed the whole backlog."""
-    with contextlib.closing(stream.broker.consumer(group_id="benchmark.tagger")) as monitor:
+    group = f"{stream.topics.prefix}.tagger"
+    with contextlib.closing(stream.broker.consumer(group_id=group)) as monitor:
         start = time.perf_counter()
         while (monitor.committed(TopicPartition(stream.topics.events, 0)) or 0) < BACKLOG:
-            if stream.process.poll() is not None:
+            if stream.process is None or stream.process.poll() is not None:
                 raise RuntimeError("the tagger stopped")
             time.sleep(0.1)
         return BACKLOG / (time.perf_counter() - start)
@@ -217,64 +227,89 @@ def costs_ms(*sizes: int) -> tuple[list[float], float]:
     return (1000 * np.median(took_s, axis=0)).tolist(), 1000 * farthest_s
 
 
+def score_backlog(card: Scorecard, streams: Sequence[Stream], events: Sequence[Event]) -> None:
+    """Each tagger is timed right before the bare loop, as the machine's speed drifts.
+
+    The last one is left running.
+    """
+    rates, ratios = [], []
+    for number, stream in enumerate(streams, 1):
+        for event in events:
+            stream.send(event)
+        stream.producer.flush()
+        name = f"First start, loading the history, run {number}"
+        card.figure(name, f"{seconds(stream.start):.1f} s")
+        psutil.cpu_times_percent()
+        rate, bare = backlog_rate(stream), bare_rate(stream)
+        card.figure("  backlog of events", f"{rate:,.0f} a second")
+        card.figure("  bare consume-and-produce loop", f"{bare:,.0f} a second")
+        card.figure("  the one against the other", f"{rate / bare:.2f}")
+        report_stolen(card)
+        rates.append(rate)
+        ratios.append(rate / bare)
+        if stream is not streams[-1]:
+            stream.kill()
+    rate, ratio = median(rates), median(ratios)
+    card.target("Backlog of events, median", f"{rate:,.0f} a second", "5,000", rate >= 5000)
+    card.target("  against the bare loop", f"{ratio:.2f}", "0.6", ratio >= 0.6)
+
+
+def score_latencies(card: Scorecard, stream: Stream, events: Sequence[Event]) -> None:
+    gc.freeze()  # A collection of this program's events would pass for the tagger's delay.
+    # This also lets Java compile the broker's code for small requests.
+    alone_ms = paced_latencies_ms(stream, events[:PACED], through="bare.tags")
+    p50, p99 = np.percentile(alone_ms, [50, 99])
+    card.figure("Once through the broker alone, median", f"{p50:.1f} ms")
+    card.figure("  99th percentile", f"{p99:.1f} ms")
+    for number in range(RUNS):
+        psutil.cpu_times_percent()
+        paced_ms = paced_latencies_ms(stream, events[BACKLOG + number * PACED :][:PACED])
+        p50, p99 = np.percentile(paced_ms, [50, 99])
+        card.figure(f"Produce to tag at {RATE} a second, run {number + 1}, median", f"{p50:.1f} ms")
+        card.target("  99th percentile", f"{p99:.1f} ms", "25 ms", p99 < 25)
+        report_stolen(card)
+    revisions_ms = revision_latencies_ms(stream, events)
+    p50, p99 = np.percentile(revisions_ms, [50, 99])
+    name = f"{len(revisions_ms)} revisions that change up to {FEW_TAGS} tags, median"
+    card.figure(name, f"{p50:.1f} ms")
+    card.target("  99th percentile", f"{p99:.1f} ms", "50 ms", p99 < 50)
+
+
+def score_restart(card: Scorecard, stream: Stream, event: Event) -> None:
+    stream.kill()
+    with stream.reader(stream.topics.tags) as tags:
+        stream.send(event)
+        restart_s = seconds(lambda: (stream.start(), await_tag(tags, event["id"])))
+    card.target("From SIGKILL to the next tag", f"{restart_s:.1f} s", "10 s", restart_s < 10)
+    card.target("Peak memory", f"{stream.peak_mb:,.0f} MB", "1,000 MB", stream.peak_mb < 1000)
+    disk_mb = sum(file.stat().st_size for file in stream.state.iterdir()) / 1e6
+    card.figure("State on disk", f"{disk_mb:,.0f} MB")
+
+
+def report_stolen(card: Scorecard) -> None:
+    """Since the last call of `psutil.cpu_times_percent`."""
+    stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
+    card.figure("  processor time stolen by a virtual machine's host", f"{stolen:.0f}%")
+
+
 def main() -> None:
     catalog = real_catalog("socal")
     card = Scorecard("The tagger through Kafka")
-    with tempfile.TemporaryDirectory() as scratch, LocalKafka(Path(scratch, "kafka")) as kafka:
-        history = Path(scratch, "history")
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        kafka, history = stack.enter_context(LocalKafka(folder / "kafka")), folder / "history"
         run = [QUAKETREE, "cluster", catalog, "-o", history, "--eta0", "1e-5", "--quiet"]
         subprocess.run(run, check=True, stderr=subprocess.DEVNULL)
         summary = read_summary(history, "cluster")
         card.figure("Events in the history", f"{summary['events']:,}")
         *events, last = live_events(catalog, datetime.fromisoformat(summary["last_time"]))
-
-        stream = Stream(kafka.bootstrap, Path(scratch), history)
-        for event in events[:BACKLOG]:
-            stream.send(event)
-        stream.producer.flush()
-        bare = bare_rate(stream)
-        card.figure("Bare consume-and-produce loop", f"{bare:,.0f} a second")
-        try:
-            card.figure("First start, loading the history", f"{seconds(stream.start):.1f} s")
-            rate = backlog_rate(stream)
-            card.target("Backlog of events", f"{rate:,.0f} a second", "5,000", rate >= 5000)
-            card.target("Against the bare loop", f"{rate / bare:.2f}", "0.6", rate >= 0.6 * bare)
-
-            gc.freeze()  # A collection of this program's events would pass for the tagger's delay.
-            # This also lets Java compile the broker's code for small requests.
-            alone_ms = paced_latencies_ms(stream, events[:PACED], through="bare.tags")
-            p50, p99 = np.percentile(alone_ms, [50, 99])
-            card.figure("Once through the broker alone, median", f"{p50:.1f} ms")
-            card.figure("  99th percentile", f"{p99:.1f} ms")
-            for number in range(RUNS):
-                paced = events[BACKLOG + number * PACED :][:PACED]
-                psutil.cpu_times_percent()
-                p50, p99 = np.percentile(paced_latencies_ms(stream, paced), [50, 99])
-                stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
-                name = f"Produce to tag at {RATE} a second, run {number + 1}, median"
-                card.figure(name, f"{p50:.1f} ms")
-                card.target("  99th percentile", f"{p99:.1f} ms", "25 ms", p99 < 25)
-                card.figure("  processor time stolen by a virtual machine's host", f"{stolen:.0f}%")
-            revisions_ms = revision_latencies_ms(stream, events)
-            p50, p99 = np.percentile(revisions_ms, [50, 99])
-            name = f"{len(revisions_ms)} revisions that change up to {FEW_TAGS} tags, median"
-            card.figure(name, f"{p50:.1f} ms")
-            card.target("  99th percentile", f"{p99:.1f} ms", "50 ms", p99 < 50)
-
-            stream.kill()
-            with stream.reader(stream.topics.tags) as tags:
-                stream.send(last)
-                restart_s = seconds(lambda: (stream.start(), await_tag(tags, last["id"])))
-            card.target(
-                "From SIGKILL to the next tag", f"{restart_s:.1f} s", "10 s", restart_s < 10
-            )
-            peak_mb = stream.peak_mb
-            card.target("Peak memory", f"{peak_mb:,.0f} MB", "1,000 MB", peak_mb < 1000)
-            disk_mb = sum(file.stat().st_size for file in Path(scratch, "state").iterdir()) / 1e6
-            card.figure("State on disk", f"{disk_mb:,.0f} MB")
-        finally:
-            stream.kill()
-            stream.producer.close()
+        streams = [
+            stack.enter_context(contextlib.closing(Stream(kafka.bootstrap, folder, history, name)))
+            for name in (f"run{number}" for number in range(RUNS))
+        ]
+        score_backlog(card, streams, events[:BACKLOG])
+        score_latencies(card, streams[-1], events)
+        score_restart(card, streams[-1], last)
 
     (small_ms, large_ms), farthest_ms = costs_ms(1000, 100_000)
     card.figure("An aftershock in a cluster of 1,000 (library)", f"{small_ms:.2f} ms")
