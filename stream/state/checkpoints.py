@@ -21,12 +21,11 @@ class Checkpoints:
         self._changes = 0
         self._path = ""
         self._thread: threading.Thread | None = None
+        self._follow_database()
 
     def request(self) -> None:
         """Start one, unless one is running or nothing has been written since the last."""
-        if (db := self._state.db) is not self._db:
-            self._db, self._path = db, db.execute("PRAGMA database_list").fetchone()[2]
-            db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
+        db = self._follow_database()
         is_running = self._thread is not None and self._thread.is_alive()
         if self._path and db.total_changes != self._changes and not is_running:
             self._changes = db.total_changes
@@ -36,6 +35,13 @@ class Checkpoints:
     def close(self) -> None:
         if self._thread is not None:
             self._thread.join()
+
+    def _follow_database(self) -> sqlite3.Connection:
+        """The state has a new one after each run that it takes up."""
+        if (db := self._state.db) is not self._db:
+            self._db, self._path = db, db.execute("PRAGMA database_list").fetchone()[2]
+            db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
+        return db
 
 
 def _checkpoint(path: str) -> None:
