@@ -57,9 +57,12 @@ def group_of(test):
 
 def pytest_collection_modifyitems(items):
     places = {group: place for place, group in enumerate(LONGEST)}
-    # The broker's own tests need no kernel, so they run while another worker compiles the search.
-    items.sort(key=lambda test: test.path.name != "test_broker.py")
-    items.sort(key=lambda test: places.get(group_of(test), len(places)))
+
+    def place(test):
+        # Most of the broker's own tests need no kernel, so they run while another worker compiles.
+        return places.get(group_of(test), len(places)), test.path.name != "test_broker.py"
+
+    items.sort(key=place)
     for test in items:
         test.add_marker(pytest.mark.xdist_group(group_of(test)))
 
