@@ -7,9 +7,10 @@ from pathlib import Path
 
 from .database import State
 
-#: The writer still takes a checkpoint itself when the log has this many pages. By then there is
-#: little left to copy, and it lets the log start over even if the writer never pauses.
+#: The writer takes a checkpoint itself when the log has this many pages, as in a backlog.
 _LOG_PAGES = 16_000
+#: The log starts over only if all of it is copied between two commits. Each pass is shorter.
+_PASSES = 4
 
 
 class Checkpoints:
@@ -50,4 +51,5 @@ def _checkpoint(path: str) -> None:
         contextlib.suppress(sqlite3.Error),
         contextlib.closing(sqlite3.connect(f"{Path(path).as_uri()}?mode=rw", uri=True)) as db,
     ):
-        db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        for _ in range(_PASSES):
+            db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
