@@ -108,8 +108,13 @@ class BrokerSettings:
 
         It can send no heartbeats, so it is for assigned partitions and not for a group.
         """
-        # While it looks for a new leader, it sleeps this long between the turns of its loop.
-        return self._connect(KafkaConsumer, {"retry_backoff_ms": 10, **options}, _Unthreaded)
+        needed = {
+            # While it looks for a new leader, it sleeps this long between the turns of its loop.
+            "retry_backoff_ms": 10,
+            # An overdue close would come amid a request, and end the refresh of metadata for good.
+            "connections_max_idle_ms": 2**31,
+        }
+        return self._connect(KafkaConsumer, needed | options, _Unthreaded)
 
     def producer(self, **options: Any) -> KafkaProducer:
         """A connected, idempotent producer. `options` are kafka-python's."""

@@ -90,6 +90,7 @@ class KafkaService:
                         _Connection(self, outbox, outputs, group, checkpoints, clients).run()
                 except (errors.KafkaError, BrokerUnreachableError, TopicsChangedError) as error:
                     self._handle_failure(error)
+                gc.collect()  # kafka-python leaves the sockets of refused connections in cycles.
         outputs.save()
         outbox.prune()
 
@@ -161,6 +162,7 @@ class _Connection:
             isolation_level="read_committed",
             fetch_max_wait_ms=_POLL_MS,
             max_partition_fetch_bytes=4 << 20,
+            fetch_max_bytes=8 << 20,  # or a fetch from many partitions could outlast its timeout
             metrics_enabled=False,
         )
         clients.callback(self._consumer.close, autocommit=False, timeout_ms=500)
@@ -185,7 +187,8 @@ class _Connection:
         housekeeping_at, is_idle = 0.0, True
         while not service.stop.is_set():
             ahead, self._next_batch = self._next_batch, None
-            wait_ms = 0 if service.processor.has_unsent else _POLL_MS
+            # With no wait at all, the consumer would take several turns over each request.
+            wait_ms = 1 if service.processor.has_unsent else _POLL_MS
             batch = ahead.result() if ahead else self._poll(wait_ms)
             if batch.inputs:
                 self._tag(batch, with_h=batch.is_backlog)

@@ -1,6 +1,7 @@
 import contextlib
 import logging
 import threading
+import time
 
 import pytest
 from kafka import TopicPartition, errors
@@ -140,6 +141,24 @@ def test_a_vendors_client_file_works_and_sets_the_timeouts(guarded, topics, text
     names = ("request_timeout_ms", "connections_max_idle_ms", "metadata_max_age_ms")
     with contextlib.closing(broker.consumer()) as consumer:
         assert [consumer.config[name] for name in names] == expected
+
+
+def test_an_unthreaded_consumer_still_learns_of_topics_after_a_long_pause(kafka, topics, tmp_path):
+    (file := tmp_path / "client.properties").write_text(
+        "request.timeout.ms=1000\nconnections.max.idle.ms=1100\nmetadata.max.age.ms=1100\n"
+    )
+    events, tags = TopicPartition(topics.events, 0), TopicPartition(topics.tags, 0)
+    (broker := BrokerSettings.load(kafka.bootstrap)).ensure_topics(topics)
+    with contextlib.closing(broker.producer()) as producer:
+        producer.send(events.topic, b"first").get(60)
+    broker = BrokerSettings.load(kafka.bootstrap, file)
+    with contextlib.closing(broker.unthreaded_consumer(fetch_max_wait_ms=10)) as consumer:
+        consumer.assign([events])
+        consumer.seek(events, 0)
+        until(lambda: consumer.poll(100))
+        time.sleep(1.2)
+        consumer.poll(100)
+        assert consumer.end_offsets([tags], 10_000) == {tags: 0}
 
 
 def test_records_go_where_kafkas_own_producer_puts_them_in_order_and_in_small_requests(
