@@ -105,7 +105,8 @@ def type_note(name: str) -> str:
 
 
 def is_excluded_type(event_type: str | None, selection: Selection) -> bool:
-    return type_name(event_type) in map(type_name, selection.exclude_types)
+    excluded = selection.exclude_types
+    return bool(excluded) and type_name(event_type) in map(type_name, excluded)
 
 
 def outside(rows: pa.Table, selection: Selection) -> Flags:

@@ -228,7 +228,7 @@ def set_left_out(versions: list[Version], settings: TaggerSettings) -> None:
             version.left_out = "deleted"
         elif version.type and not selection.all_types and kind_of(version.type) == Kind.OTHER:
             version.left_out = "not_earthquake"
-        elif selection.exclude_types and is_excluded_type(version.type, selection):
+        elif is_excluded_type(version.type, selection):
             version.left_out = "excluded_type"
         elif is_outside:
             version.left_out = "outside_selection"
