@@ -107,7 +107,7 @@ def json_list(values: Iterable[str | int]) -> tuple[str]:
 def rows_with(
     db: sqlite3.Connection, table: str, column: str, values: Collection[str | int]
 ) -> sqlite3.Cursor:
-    """The rows with any of these values in an indexed column, in no particular order.
+    """The rows with any of these values in an indexed column, in the order of the values.
 
     A join takes a third of the time of `IN`, which indexes the list first.
     """

@@ -13,7 +13,7 @@ import numpy as np
 
 from quaketree.catalog.agencies.mirror.manifest import Download
 from quaketree.schemas.arrays import Ints
-from quaketree.stream.core.events import IN_JSON_LIST, json_list
+from quaketree.stream.core.events import IN_JSON_LIST, json_list, rows_with
 
 from .checkpoint import Plan
 
@@ -82,8 +82,8 @@ class SentEvents:
         self._database.execute("REPLACE INTO progress VALUES (1, ?)", [text])
 
     def get(self, ids: Iterable[str]) -> dict[str, SentEvent]:
-        query = f"SELECT * FROM events WHERE id {IN_JSON_LIST}"
-        return {row[0]: SentEvent(*row) for row in self._database.execute(query, json_list(ids))}
+        rows = rows_with(self._database, "events", "id", sorted(ids))
+        return {row[0]: SentEvent(*row) for row in rows}
 
     def put(self, events: Iterable[SentEvent]) -> None:
         self._database.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?)", events)

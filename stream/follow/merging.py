@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from msgspec.structs import astuple
 
 from quaketree.catalog.parse.public_ids import short_id
-from quaketree.stream.core.events import IN_JSON_LIST, Node, Nodes, json_list
+from quaketree.stream.core.events import Node, Nodes, rows_with
 from quaketree.stream.core.links import Linker
 from quaketree.stream.core.step import retag
 from quaketree.stream.core.versions import (
@@ -92,9 +92,8 @@ def _shortened_ids(db: sqlite3.Connection) -> list[tuple[str, str]]:
 def _pages(draft: State) -> Iterator[dict[str, Version]]:
     """The versions by key. The keys are listed first, since deciding may change some."""
     keys = [key for (key,) in draft.db.execute("SELECT key FROM versions")]
-    query = f"SELECT * FROM versions WHERE key {IN_JSON_LIST}"
     for start in range(0, len(keys), _AT_ONCE):
-        rows = draft.db.execute(query, json_list(keys[start : start + _AT_ONCE]))
+        rows = rows_with(draft.db, "versions", "key", keys[start : start + _AT_ONCE])
         yield {key: Version(*row) for key, *row in rows}
 
 
@@ -102,8 +101,7 @@ def _decide(draft: State, versions: dict[str, Version], run: Run) -> Iterator[Re
     """Store the version that wins for each event, and yield those that are not the run's."""
     db, nodes = draft.db, Nodes(draft.db)
     aliases = defaultdict(list)
-    query = f"SELECT key, id FROM aliases WHERE key {IN_JSON_LIST}"
-    for key, id in db.execute(query, json_list(versions)):
+    for id, key in rows_with(db, "aliases", "key", versions):
         aliases[key].append(id)
     nodes.read([*versions, *(id for ids in aliases.values() for id in ids)])
     stored = {key: astuple(version) for key, version in versions.items()}

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 from quaketree.schemas.messages import Cluster, Output, Retraction, encode
 from quaketree.stream.core.clusters import Family, cluster_messages
-from quaketree.stream.core.events import IN_JSON_LIST, Node, json_list, tags_of
+from quaketree.stream.core.events import IN_JSON_LIST, Node, json_list, rows_with, tags_of
 from quaketree.stream.core.rolling_h import stored_h, withdrawn_h
 
 from .database import State
@@ -112,10 +112,9 @@ def take_unsent(state: State) -> tuple[list[Output], list[str]]:
 def _present(state: State, kind: str, keys: Sequence[str]) -> dict[str, Output]:
     """The message of each key that has one, with no `seq`."""
     if kind == "tag":
-        rows = state.db.execute(f"SELECT * FROM events WHERE id {IN_JSON_LIST}", json_list(keys))
+        rows = rows_with(state.db, "events", "id", keys)
         return {tag.id: tag for tag in tags_of([Node(*row) for row in rows], state.threshold())}
-    query = f"SELECT * FROM families WHERE cluster_id {IN_JSON_LIST}"
-    families = [Family(*row) for row in state.db.execute(query, json_list(keys))]
+    families = [Family(*row) for row in rows_with(state.db, "families", "cluster_id", sorted(keys))]
     return {message.cluster_id: message for message in cluster_messages(families)}
 
 
