@@ -144,14 +144,12 @@ def test_a_vendors_client_file_works_and_sets_the_timeouts(guarded, topics, text
 
 
 def test_an_unthreaded_consumer_still_learns_of_topics_after_a_long_pause(kafka, topics, tmp_path):
-    (file := tmp_path / "client.properties").write_text(
-        "request.timeout.ms=1000\nconnections.max.idle.ms=1100\nmetadata.max.age.ms=1100\n"
-    )
+    limits = "request.timeout.ms=1000\nconnections.max.idle.ms=1100\nmetadata.max.age.ms=1100\n"
     events, tags = TopicPartition(topics.events, 0), TopicPartition(topics.tags, 0)
     (broker := BrokerSettings.load(kafka.bootstrap)).ensure_topics(topics)
     with contextlib.closing(broker.producer()) as producer:
         producer.send(events.topic, b"first").get(60)
-    broker = BrokerSettings.load(kafka.bootstrap, file)
+    broker = loaded(tmp_path, limits, kafka.bootstrap)
     with contextlib.closing(broker.unthreaded_consumer(fetch_max_wait_ms=10)) as consumer:
         consumer.assign([events])
         consumer.seek(events, 0)
